@@ -1,12 +1,14 @@
 package conffile
 
 import (
+	"bytes"
 	"encoding"
 	"errors"
 	"fmt"
 	"maps"
 	"reflect"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -24,13 +26,9 @@ func explain(name string, text []byte, root reflect.Type, err error) error {
 		}
 		return errors.Join(errs...)
 	}
-	bad, ok := errors.AsType[*toml.DecodeError](err)
-	if !ok {
-		return fmt.Errorf("%s: %w", name, err)
-	}
-	line, _ := bad.Position()
+	line := lineOf(text, root, err)
 	key, source := keyLines(text).keyAt(text, line)
-	cause := strings.TrimPrefix(bad.Error(), "toml: ")
+	cause := strings.TrimPrefix(err.Error(), "toml: ")
 	wanted := typeAt(root, strings.Split(key, "."))
 	_, value, _ := strings.Cut(source, "=")
 	switch {
@@ -47,6 +45,20 @@ func explain(name string, text []byte, root reflect.Type, err error) error {
 		cause += "; expected " + describe(wanted)
 	}
 	return located(name, line, key, cause)
+}
+
+// lineOf finds the line of err. The library gives none for a number that a text
+// type refuses; then it is the end of the shortest prefix that fails alike.
+func lineOf(text []byte, root reflect.Type, err error) int {
+	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := bad.Position()
+		return line
+	}
+	lines := bytes.SplitAfter(text, []byte("\n"))
+	return sort.Search(len(lines), func(n int) bool {
+		e := toml.Unmarshal(bytes.Join(lines[:n], nil), reflect.New(root.Elem()).Interface())
+		return e != nil && e.Error() == err.Error()
+	})
 }
 
 func describe(t reflect.Type) string {

@@ -1,0 +1,140 @@
+package sipx
+
+import (
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/emiago/sipgo/sip"
+	"github.com/google/uuid"
+)
+
+// Dialog numbers and routes a series of requests (RFC 3261 section 12). Before
+// it is confirmed it also serves for a registration or a single request. It is
+// safe for concurrent use.
+type Dialog struct {
+	callID string
+
+	mu            sync.Mutex
+	local, remote sip.Uri
+	localTag      string
+	remoteTag     string
+	target        sip.Uri
+	route         []string
+	seq           uint32
+}
+
+// NewDialog starts a series of requests from one identity to another, sent to
+// target through the given Route values.
+func NewDialog(from, to, target sip.Uri, route ...string) *Dialog {
+	return &Dialog{callID: uuid.NewString(), local: from, remote: to, localTag: sip.GenerateTagN(16), target: target, route: route}
+}
+
+// AcceptDialog returns the dialog that res, our 2xx to req, creates.
+func AcceptDialog(req *sip.Request, res *sip.Response) (*Dialog, error) {
+	if !Complete(req) || req.Contact() == nil {
+		return nil, errors.New("the request lacks From, To, Call-ID, CSeq or Contact")
+	}
+	return &Dialog{
+		callID: req.CallID().Value(), local: req.To().Address, remote: req.From().Address,
+		localTag: tag(res.To().Params), remoteTag: tag(req.From().Params),
+		target: req.Contact().Address, route: Values(req, "Record-Route"),
+	}, nil
+}
+
+// Complete reports whether m has the headers without which sipgo's accessors
+// return nil. Check it first on anything received.
+func Complete(m Message) bool {
+	return m.From() != nil && m.To() != nil && m.CallID() != nil && m.CSeq() != nil && m.Via() != nil
+}
+
+// Values returns the values of every header of a name.
+func Values(m Message, name string) (values []string) {
+	for _, h := range m.GetHeaders(name) {
+		values = append(values, h.Value())
+	}
+	return values
+}
+
+func tag(params sip.HeaderParams) string {
+	value, _ := params.Get("tag")
+	return value
+}
+
+// HasToTag reports whether a complete request claims to be inside a dialog.
+func HasToTag(req *sip.Request) bool { return tag(req.To().Params) != "" }
+
+// Confirm takes the 2xx to an INVITE or SUBSCRIBE of ours. The first fixes the
+// route; later ones only refresh the target.
+func (d *Dialog) Confirm(res *sip.Response) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.remoteTag == "" && res.To() != nil {
+		d.remoteTag = tag(res.To().Params)
+		d.route = Values(res, "Record-Route")
+		slices.Reverse(d.route)
+	}
+	if c := res.Contact(); c != nil {
+		d.target = c.Address
+	}
+}
+
+// Retarget takes the Contact of the peer's re-INVITE or UPDATE.
+func (d *Dialog) Retarget(req *sip.Request) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if c := req.Contact(); c != nil {
+		d.target = c.Address
+	}
+}
+
+// Target is the peer's Contact: for a client, the call identity.
+func (d *Dialog) Target() sip.Uri {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return *d.target.Clone()
+}
+
+// CallID returns the dialog's Call-ID.
+func (d *Dialog) CallID() string { return d.callID }
+
+// Has reports whether a complete request from the peer belongs to the dialog.
+func (d *Dialog) Has(req *sip.Request) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return req.CallID().Value() == d.callID && tag(req.To().Params) == d.localTag &&
+		(d.remoteTag == "" || tag(req.From().Params) == d.remoteTag)
+}
+
+// Request returns the next request, without Via, Contact or body.
+func (d *Dialog) Request(method sip.RequestMethod) *sip.Request {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.seq++
+	return d.build(method, d.seq)
+}
+
+// Ack returns the ACK for the 2xx to invite, once Confirm has taken that 2xx.
+func (d *Dialog) Ack(invite *sip.Request) *sip.Request {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.build(sip.ACK, invite.CSeq().SeqNo)
+}
+
+func (d *Dialog) build(method sip.RequestMethod, seq uint32) *sip.Request {
+	req := sip.NewRequest(method, d.target)
+	from, to := &sip.FromHeader{Address: *d.local.Clone()}, &sip.ToHeader{Address: *d.remote.Clone()}
+	from.Params.Add("tag", d.localTag)
+	if d.remoteTag != "" {
+		to.Params.Add("tag", d.remoteTag)
+	}
+	callID, hops := sip.CallIDHeader(d.callID), sip.MaxForwardsHeader(70)
+	for _, route := range d.route {
+		Add(req, "Route", route)
+	}
+	for _, h := range []sip.Header{&hops, from, to, &callID, &sip.CSeqHeader{SeqNo: seq, MethodName: method}} {
+		req.AppendHeader(h)
+	}
+	req.SetBody(nil)
+	return req
+}
