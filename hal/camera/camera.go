@@ -29,9 +29,9 @@ type Options struct {
 	Source string
 	// Width, Height and FPS default to 1280x720 at 30 frames a second.
 	Width, Height, FPS int
-	// Formats lists what a device may deliver, best first. By default the
-	// cheapest format to encode that reaches the size and rate is taken, and
-	// H.264 only if no other does.
+	// Formats lists what a device may deliver, best first. The first of those
+	// that come nearest to the size and rate is taken. The default is I420,
+	// NV12, YUYV, H264, MJPEG.
 	Formats []picture.Format
 }
 

@@ -1,5 +1,219 @@
 package camera
 
-import "errors"
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
 
-func openDevice(Options) (Camera, error) { return nil, errors.ErrUnsupported }
+	"bodycam/codec/picture"
+	"bodycam/hal/internal/v4l2"
+)
+
+const (
+	// One buffer is the reader's; the rest cover its lateness.
+	rawBuffers   = 4
+	codedBuffers = 16
+	// stallAfter is how long a device may deliver no good frame. A sensor
+	// that is starting, or an encoder that cannot be asked for a key unit,
+	// gets startAfter.
+	stallAfter = 3 * time.Second
+	startAfter = 10 * time.Second
+	// cancelWithin is how soon a Read notices that its context has ended.
+	cancelWithin = 100 * time.Millisecond
+)
+
+// ErrStalled means that a device reports no error, yet delivers no good frame.
+var ErrStalled = errors.New("the camera delivers no usable frames")
+
+// stream is a running capture queue.
+type stream interface {
+	Wait(timeout time.Duration) error
+	Dequeue() (v4l2.Buffer, bool, error)
+	Enqueue(index int, used [3]int) error
+}
+
+// node is the device behind a stream.
+type node interface {
+	Set(id v4l2.Control, value int) error
+	Close() error
+}
+
+// device is a V4L2 camera. Frames point into the driver's own buffers, each of
+// which goes back to the driver only at the next Read.
+type device struct {
+	node   node
+	stream stream
+	format v4l2.Format
+	info   Info
+
+	frame    picture.Frame
+	held     int // index of the reader's buffer, or -1
+	sequence uint32
+	lastRead time.Time // zero until a frame has been delivered
+	gate     gate
+}
+
+func openDevice(o Options) (Camera, error) {
+	n, err := v4l2.Open(o.Source)
+	if err != nil {
+		return nil, err
+	}
+	d, err := start(n, o)
+	switch {
+	case err != nil:
+		n.Close()
+		return nil, err
+	case d.info.Format == picture.H264:
+		return encodingDevice{d}, nil
+	}
+	return d, nil
+}
+
+func start(n *v4l2.Device, o Options) (*device, error) {
+	if n.Output != nil {
+		return nil, fmt.Errorf("%s is a codec or converter, not a camera", n.Name)
+	}
+	q := n.Capture
+	kind, f, err := choose(q, o)
+	if err != nil {
+		return nil, err
+	}
+	if f, err = q.SetFormat(f); err != nil {
+		return nil, err
+	}
+	info := Info{Name: n.Name, Format: kind, Width: f.Width &^ 1, Height: f.Height &^ 1}
+	if q.Planar() {
+		info.Name += " (multi-planar)"
+	}
+	info.FPS = cmp.Or(q.SetRate(float64(o.FPS)), float64(o.FPS))
+	if err := checkMode(info.Width, info.Height, info.FPS); err != nil {
+		return nil, err
+	}
+	buffers := rawBuffers
+	if kind == picture.H264 {
+		buffers = codedBuffers
+		n.PreferLiveH264(int(2 * info.FPS))
+	}
+	if err := q.Map(buffers); err != nil {
+		return nil, err
+	}
+	q.Offer(f)
+	return newDevice(n, q, f, info), q.Start()
+}
+
+func newDevice(n node, s stream, f v4l2.Format, info Info) *device {
+	frame := picture.Frame{Format: info.Format, Width: info.Width, Height: info.Height}
+	return &device{node: n, stream: s, format: f, info: info, frame: frame, held: -1}
+}
+
+func (d *device) Info() Info { return d.info }
+
+func (d *device) Read(ctx context.Context) (*picture.Frame, error) {
+	if err := d.next(ctx); err != nil {
+		return nil, fmt.Errorf("read %s: %w", d.info.Name, err)
+	}
+	return &d.frame, nil
+}
+
+func (d *device) next(ctx context.Context) error {
+	began, waited := time.Now(), false
+	for ctx.Err() == nil {
+		if held := d.held; held >= 0 {
+			d.held = -1
+			if err := d.stream.Enqueue(held, [3]int{}); err != nil {
+				return err
+			}
+		}
+		b, ok, err := d.stream.Dequeue()
+		if err != nil {
+			return err
+		}
+		if ok {
+			d.held = b.Index
+			if d.accept(b, waited) {
+				return nil
+			}
+		}
+		if time.Since(began) > d.patience() {
+			return ErrStalled
+		}
+		if !ok {
+			if err := d.stream.Wait(cancelWithin); err != nil {
+				return err
+			}
+			waited = true
+		}
+	}
+	return ctx.Err()
+}
+
+func (d *device) patience() time.Duration {
+	if d.lastRead.IsZero() || d.info.Format == picture.H264 && !d.gate.open {
+		return startAfter
+	}
+	return max(stallAfter, backlog(d.info.FPS))
+}
+
+// accept makes b the current frame if it is whole and fresh. One that had to be
+// waited for is fresh, however slow the sensor's pipeline.
+func (d *device) accept(b v4l2.Buffer, waited bool) bool {
+	now, limit := time.Now(), backlog(d.info.FPS)
+	if d.info.Format == picture.H264 {
+		limit = codedBacklog
+	}
+	stale := !waited && now.Sub(cmp.Or(b.Captured, d.lastRead)) > limit
+	usable, skipped := !stale && !b.Damaged && len(b.Parts[0]) > 0, b.Sequence-d.sequence > 1
+	d.sequence = b.Sequence
+	switch d.info.Format {
+	case picture.H264:
+		usable = d.acceptUnit(b.Parts[0], usable, skipped)
+	case picture.MJPEG:
+		d.frame.Planes[0] = b.Parts[0]
+	default:
+		usable = usable && d.format.Lay(&d.frame, b.Parts)
+	}
+	if !usable {
+		return false
+	}
+	captured := cmp.Or(b.Captured, now)
+	if !captured.After(d.frame.Captured) {
+		captured = d.frame.Captured.Add(time.Millisecond)
+	}
+	d.frame.Captured, d.lastRead = captured, now
+	return true
+}
+
+func (d *device) acceptUnit(annexB []byte, usable, skipped bool) bool {
+	wasOpen := d.gate.open
+	d.gate.open = wasOpen && !skipped
+	// Even a stale unit may bring the only copy of the parameter sets.
+	d.frame.Planes[0] = d.gate.pass(annexB)
+	if !usable {
+		wasOpen, d.gate.open = wasOpen || d.gate.open, false
+	}
+	if wasOpen && !d.gate.open {
+		_ = d.node.Set(v4l2.ForceKeyFrame, 1) // without it, the next periodic key unit serves
+	}
+	return usable && d.frame.Planes[0] != nil
+}
+
+func (d *device) Close() error { return d.node.Close() }
+
+// encodingDevice is a V4L2 camera that delivers H.264.
+type encodingDevice struct{ *device }
+
+func (d encodingDevice) SetBitRate(bps int) error {
+	if err := d.node.Set(v4l2.BitRate, bps); err != nil {
+		return fmt.Errorf("set the bit rate of %s: %w", d.info.Name, err)
+	}
+	return nil
+}
+
+func (d encodingDevice) ForceKeyFrame() error {
+	if err := d.node.Set(v4l2.ForceKeyFrame, 1); err != nil {
+		return fmt.Errorf("ask %s for a key frame: %w", d.info.Name, err)
+	}
+	return nil
+}

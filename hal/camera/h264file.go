@@ -2,6 +2,7 @@ package camera
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -13,7 +14,6 @@ import (
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
 
 	"bodycam/codec/picture"
-	"bodycam/hal/internal/annexb"
 	"bodycam/hal/internal/pace"
 )
 
@@ -62,30 +62,30 @@ func indexUnits(stream io.Reader) ([]span, error) {
 		if window = window<<8 | uint64(b); window>>16&0xffffff != 1 {
 			continue
 		}
-		start, kind := pos-4, byte(window>>8)&0x1f
+		start, kind := pos-4, h264.NALUType(window>>8)&0x1f
 		if byte(window>>40) == 0 { // a four-byte start code
 			start--
 		}
-		isSlice := kind == annexb.Slice || kind == annexb.IDR
+		isSlice := kind == h264.NALUTypeNonIDR || kind == h264.NALUTypeIDR
 		firstSlice := isSlice && b&0x80 != 0 // first_mb_in_slice is 0
-		if hasSlice && (firstSlice || kind >= annexb.SEI && kind <= annexb.Delimiter) {
+		if hasSlice && (firstSlice || kind >= h264.NALUTypeSEI && kind <= h264.NALUTypeAccessUnitDelimiter) {
 			finish(start)
 		}
-		hasSlice, unit.key = hasSlice || isSlice, unit.key || kind == annexb.IDR
+		hasSlice, unit.key = hasSlice || isSlice, unit.key || kind == h264.NALUTypeIDR
 	}
 	return nil, fmt.Errorf("more than %d pictures, or one of more than %d bytes", maxUnits, maxUnitSize)
 }
 
 // h264File loops an Annex B stream as if a camera were encoding it.
 type h264File struct {
-	file   *os.File
-	units  []span
-	clock  pace.Clock
-	last   int64 // number of the unit read last
-	ahead  int64 // units jumped over to reach key units
-	mender annexb.Mender
-	buf    []byte
-	frame  picture.Frame
+	file  *os.File
+	units []span
+	clock pace.Clock
+	last  int64 // number of the unit read last
+	ahead int64 // units jumped over to reach key units
+	gate  gate
+	buf   []byte
+	frame picture.Frame
 }
 
 // openH264File plays the stream at the rate its SPS states, or else at fps.
@@ -115,7 +115,8 @@ func (c *h264File) prepare(fps float64) (err error) {
 		return err
 	}
 	var sps h264.SPS
-	if first == nil || sps.Unmarshal(c.mender.SPS()) != nil {
+	startCode := []byte{0, 0, 0, 1}
+	if nal, _, _ := bytes.Cut(bytes.TrimPrefix(first, startCode), startCode); sps.Unmarshal(nal) != nil {
 		return errors.New("the first key frame has no valid SPS and PPS")
 	}
 	if sps.FPS() > 0 {
@@ -131,8 +132,7 @@ func (c *h264File) load(s span) ([]byte, error) {
 	if _, err := c.file.ReadAt(c.buf[:s.size], s.offset); err != nil {
 		return nil, fmt.Errorf("read %s at %d: %w", c.file.Name(), s.offset, err)
 	}
-	unit, _ := c.mender.Mend(c.buf[:s.size])
-	return unit, nil
+	return c.gate.pass(c.buf[:s.size]), nil
 }
 
 func (c *h264File) unit(n int64) span { return c.units[(n+c.ahead)%int64(len(c.units))] }
@@ -159,7 +159,7 @@ func (c *h264File) Read(ctx context.Context) (*picture.Frame, error) {
 			return nil, err
 		}
 		if n != c.last+1 {
-			c.mender.Break()
+			c.gate.open = false
 			c.keyFrom(n)
 		}
 		c.last = n
