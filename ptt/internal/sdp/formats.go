@@ -55,6 +55,8 @@ func speechFormats(line *pion.MediaDescription, names []string) (usable []Speech
 			continue
 		}
 		s := Speech{PayloadType: pt, Format: amr.Format{Band: band, OctetAligned: f.params["octet-align"] == "1"}}
+		maxPtime, _ := line.Attribute("maxptime")
+		s.SingleFrame = f.params["max-red"] == "0" || strings.TrimSpace(maxPtime) == "20"
 		for text := range strings.SplitSeq(f.params["mode-set"], ",") {
 			if mode, err := strconv.ParseUint(strings.TrimSpace(text), 10, 8); err == nil && uint8(mode) <= band.TopMode() {
 				s.Modes |= 1 << mode

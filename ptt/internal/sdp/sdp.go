@@ -81,6 +81,8 @@ type Speech struct {
 	Format      amr.Format
 	// Modes is mode-set as a bit mask; 0 allows every mode.
 	Modes uint16
+	// SingleFrame is set when max-red or maxptime forbids repeating a frame.
+	SingleFrame bool
 }
 
 // ModeAtMost returns the highest allowed mode up to limit, or else the lowest allowed.

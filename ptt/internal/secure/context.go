@@ -83,3 +83,19 @@ func (c *Context) apply(dst, packet []byte, transform func() ([]byte, error)) ([
 
 // IsRTCP tells RTCP from RTP on a shared port, protected or not (RFC 5761 section 4).
 func IsRTCP(packet []byte) bool { return len(packet) >= 2 && packet[1] >= 192 && packet[1] <= 223 }
+
+// Open checks and decrypts a packet of either sort in place.
+func (c *Context) Open(packet []byte) ([]byte, error) {
+	if IsRTCP(packet) {
+		return c.OpenRTCP(packet, packet)
+	}
+	return c.OpenRTP(packet, packet)
+}
+
+// TagSize is what SealRTP adds to a unicast packet.
+func (c *Context) TagSize() int {
+	if c == nil {
+		return 0
+	}
+	return 16
+}

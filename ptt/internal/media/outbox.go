@@ -1,0 +1,71 @@
+package media
+
+import (
+	"time"
+
+	"bodycam/ptt/internal/secure"
+)
+
+const (
+	// MaxPayload keeps a protected packet within the IPv6 minimum MTU.
+	MaxPayload = 1200
+	rtpHeader  = 12
+	maxPacket  = rtpHeader + MaxPayload + secure.Overhead
+	// outboxSize holds a large key frame and seconds of history: over 1 MB.
+	outboxSize = 1024
+)
+
+// outbox is a ring of video packets. Those before sent have left, and are kept
+// for NACKs and for reading reports; those from sent up to end are waiting. A
+// packet's sequence number is its index plus a constant, so dropping waiting
+// packets leaves no gap.
+type outbox struct {
+	slots     [outboxSize]slot
+	sent, end int
+}
+
+type slot struct {
+	buf    [maxPacket]byte
+	size   int
+	sealed bool
+	last   bool // Of its frame.
+	// at is when the packet was queued, and then when it was sent.
+	at, resentAt time.Time
+	// total counts the bytes sent under this grant, up to and with this packet.
+	total int
+}
+
+func (o *outbox) slot(index int) *slot { return &o.slots[index%outboxSize] }
+
+// add returns the slot for one more packet, or nil if all are waiting.
+func (o *outbox) add() *slot {
+	if o.end-o.sent == outboxSize {
+		return nil
+	}
+	o.end++
+	return o.slot(o.end - 1)
+}
+
+// find returns the index of the packet sent back packets before the newest.
+func (o *outbox) find(back int) (index int, ok bool) {
+	index = o.sent - 1 - back
+	return index, index >= max(0, o.end-outboxSize)
+}
+
+// discard drops the frames of which nothing has been sealed, and counts them.
+func (o *outbox) discard() (frames int) {
+	keep := o.sent
+	if keep < o.end && o.slot(keep).sealed {
+		keep++
+	}
+	for keep > 0 && keep < o.end && !o.slot(keep-1).last {
+		keep++
+	}
+	for i := keep; i < o.end; i++ {
+		if o.slot(i).last {
+			frames++
+		}
+	}
+	o.end = keep
+	return frames
+}

@@ -1,0 +1,78 @@
+package media
+
+import "time"
+
+const (
+	// minBitRate still gives a small, slow picture.
+	minBitRate = 64_000
+	// congestedLoss is above what a poor radio link loses at any rate, which
+	// sending less would not cure.
+	congestedLoss = 0.15
+	// congestedDelay is queueing on top of the path's own delay.
+	congestedDelay = 300 * time.Millisecond
+	// settle is how long a cut takes to show in the reports.
+	settle = 900 * time.Millisecond
+)
+
+// delivery is what one receiver report says about the packets since the last.
+type delivery struct {
+	interval time.Duration
+	packets  int
+	bytes    int
+	loss     float64
+	// lag is from sending the newest packet reported until the report came.
+	lag time.Duration
+}
+
+// rateControl chooses the video bit rate. On congestion it goes straight below
+// what the link delivered; it then climbs back, slowly near the rate that failed.
+type rateControl struct {
+	ceiling, target int
+	capacity        int // Delivered at the last congestion.
+	loss            float64
+	leastLag        time.Duration
+	cutAt           time.Time
+}
+
+func newRateControl(ceiling int) rateControl {
+	return rateControl{ceiling: ceiling, target: ceiling, leastLag: time.Hour}
+}
+
+func (r *rateControl) observe(now time.Time, d delivery) {
+	r.loss += (d.loss - r.loss) / 4
+	r.leastLag = min(r.leastLag+d.interval/200, d.lag) // It creeps up, in case the path has changed.
+	queued := d.lag - r.leastLag
+	lost := d.loss * float64(d.packets)
+	switch {
+	case d.loss > congestedLoss && lost >= 6, r.loss > congestedLoss, queued > congestedDelay:
+		r.cut(now, int(float64(d.bytes*8)*(1-d.loss)/d.interval.Seconds()))
+	case now.Sub(r.cutAt) < 2*settle, r.loss > congestedLoss*2/3, queued > congestedDelay/3:
+	case r.target > r.capacity*3/4 && r.target < r.capacity*5/4:
+		r.raise(0.01 * d.interval.Seconds())
+	default:
+		r.raise(0.16 * d.interval.Seconds())
+	}
+}
+
+// cut reacts to congestion, during which the link carried delivered bit/s.
+func (r *rateControl) cut(now time.Time, delivered int) {
+	if now.Sub(r.cutAt) < settle {
+		return
+	}
+	r.cutAt, r.loss, r.capacity = now, 0, delivered
+	r.target = max(min(minBitRate, r.ceiling), min(r.target*9/10, delivered*3/4))
+}
+
+func (r *rateControl) raise(share float64) {
+	r.target = min(r.ceiling, r.target+int(float64(r.target)*min(share, 0.2)))
+}
+
+// pace returns how fast packets may leave, in bytes a second, and how many bytes
+// may go at once. On a good link a key frame leaves within a frame interval; on
+// one known to be narrow, video never comes faster than the link takes it.
+func (r *rateControl) pace() (rate, burst float64) {
+	if r.target == r.ceiling {
+		return float64(max(r.ceiling, 1_000_000)), 24 * maxPacket
+	}
+	return float64(r.target) / 8 * 1.25, 2 * maxPacket
+}

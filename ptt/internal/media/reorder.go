@@ -1,0 +1,106 @@
+package media
+
+import "time"
+
+const (
+	// reorderSize is the furthest that a packet may run ahead of a missing one.
+	reorderSize = 1024
+	// A stream is taken to have restarted after this many packets in a row from
+	// outside the window.
+	maxStrays = 16
+)
+
+// reorder puts one RTP stream in sequence, passes each packet once however many
+// paths deliver it, and gives a missing packet up after a wait.
+type reorder struct {
+	wait time.Duration
+	// emit gets each packet with the formats of its path, and whether any were
+	// given up just before it.
+	emit func(packet []byte, formats Formats, gap bool)
+
+	slots     [reorderSize]held
+	started   bool
+	next, end uint16 // The packets from next up to end are held or missing.
+	gap       bool
+	strays    int
+	// For receiver reports: sequence numbers spanned, and packets accepted.
+	expected, received uint32
+	first              uint16
+}
+
+type held struct {
+	present bool
+	packet  []byte
+	formats Formats
+	// missedAt is when a later packet came; askedAt, the last NACK.
+	missedAt, askedAt time.Time
+}
+
+func (r *reorder) slot(sequence uint16) *held { return &r.slots[sequence%reorderSize] }
+
+// push copies the packet if it must wait. It reports whether the packet was new.
+func (r *reorder) push(now time.Time, sequence uint16, packet []byte, formats Formats) bool {
+	if !r.started {
+		r.started, r.first, r.next, r.end = true, sequence, sequence, sequence
+	}
+	switch ahead := int16(sequence - r.next); {
+	case ahead < 0 && ahead > -4*reorderSize: // A duplicate, or too late.
+		return false
+	case ahead < 0 || ahead >= reorderSize:
+		if r.strays++; r.strays < maxStrays {
+			return false
+		}
+		r.expire(now.Add(r.wait))
+		r.expected += uint32(sequence - r.end)
+		r.next, r.end, r.gap = sequence, sequence, true
+	}
+	r.strays = 0
+	for ; int16(sequence-r.end) >= 0; r.end++ {
+		s := r.slot(r.end)
+		s.present, s.missedAt, s.askedAt = false, now, time.Time{}
+		r.expected++
+	}
+	s := r.slot(sequence)
+	if s.present {
+		return false
+	}
+	r.received++
+	if sequence == r.next {
+		r.pass(packet, formats)
+	} else {
+		s.present, s.packet, s.formats = true, append(s.packet[:0], packet...), formats
+	}
+	r.expire(now)
+	return true
+}
+
+func (r *reorder) pass(packet []byte, formats Formats) {
+	r.emit(packet, formats, r.gap)
+	r.gap = false
+	r.next++
+}
+
+// expire passes on what is in order, or has waited long enough.
+func (r *reorder) expire(now time.Time) {
+	for r.next != r.end {
+		switch s := r.slot(r.next); {
+		case s.present:
+			r.pass(s.packet, s.formats)
+		case now.Sub(s.missedAt) >= r.wait:
+			r.gap = true
+			r.next++
+		default:
+			return
+		}
+	}
+}
+
+// missing lists the packets to ask for now, each at most once in every interval.
+func (r *reorder) missing(now time.Time, interval time.Duration) (sequences []uint16) {
+	for sequence := r.next; sequence != r.end; sequence++ {
+		if s := r.slot(sequence); !s.present && now.Sub(s.askedAt) >= interval {
+			s.askedAt, sequences = now, append(sequences, sequence)
+		}
+	}
+	return sequences
+}

@@ -1,0 +1,279 @@
+package media
+
+import (
+	"encoding/binary"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/pion/rtcp"
+	"golang.org/x/sys/unix"
+
+	"bodycam/codec/h264"
+)
+
+const (
+	// maxBacklog is how long a packet may wait before live video starts afresh.
+	maxBacklog = 800 * time.Millisecond
+	// maxStall is how long the interface may hold video back before the rate is cut.
+	maxStall = 250 * time.Millisecond
+	// A packet is resent for a second, at most once in resendGap; maxResends may wait.
+	resendFor  = time.Second
+	resendGap  = 40 * time.Millisecond
+	maxResends = 128
+	// fullRetry is the wait after the kernel had no room.
+	fullRetry = 4 * time.Millisecond
+)
+
+// pacer is the state of video on its way out.
+type pacer struct {
+	outbox  *outbox
+	resends []int // Indices into the outbox.
+	rate    rateControl
+	told    int // The rate that the encoder has.
+	// abandonedAt is the last deep cut; no packet sent before it is resent.
+	abandonedAt time.Time
+
+	tokens   float64
+	refilled time.Time
+	total    int // Bytes sent for the first time.
+
+	awaitKey   bool
+	overflowed bool
+	firstAt    time.Time // Capture time of the first frame, whose timestamp is first.
+	first      uint32
+
+	// stalledAt and stalledTotal mark when the kernel first had no room.
+	stalledAt    time.Time
+	stalledTotal int
+	// The last receiver report: when it came, and the newest packet it covered.
+	reportAt                 time.Time
+	reportIndex, reportTotal int
+}
+
+// Video queues one access unit and sends what the pace allows. It does not block.
+func (t *Sender) Video(unit h264.AccessUnit) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p, terms, now := &t.pacer, t.video.line.terms.Load(), time.Now()
+	if t.stopped || !t.profile.Video || terms == nil {
+		return
+	}
+	if box := p.outbox; box.sent < box.end && now.Sub(box.slot(box.sent).at) > maxBacklog {
+		t.restartVideo()
+	}
+	if p.awaitKey && !unit.Key {
+		t.session.options.Counters.DroppedFrames.Add(1)
+		t.encoder.KeyFrame()
+		return
+	}
+	if p.firstAt.IsZero() {
+		p.firstAt, p.first = unit.Captured, t.video.header.Timestamp
+	}
+	t.video.header.PayloadType = terms.formats.H264[0].PayloadType
+	t.video.header.Timestamp, t.video.captured = p.first+ticks(unit.Captured.Sub(p.firstAt), videoClock), unit.Captured
+	end := p.outbox.end
+	p.overflowed = false
+	err := t.packetizer.Packetize(unit.Data, t.enqueue)
+	if p.awaitKey = err != nil || p.overflowed; p.awaitKey {
+		p.outbox.end = end
+		t.session.options.Counters.DroppedFrames.Add(1)
+	}
+	if t.drain(now) > 0 {
+		t.wakePacer()
+	}
+}
+
+func (t *Sender) enqueuePacket(payload []byte, last bool) {
+	s := t.pacer.outbox.add()
+	if s == nil {
+		t.pacer.overflowed = true
+		return
+	}
+	t.video.header.Marker = last
+	_, _ = t.video.header.MarshalTo(s.buf[:]) // It fits. The sequence number is set on sending.
+	s.size, s.last, s.sealed = rtpHeader+copy(s.buf[rtpHeader:], payload), last, false
+	s.at, s.resentAt = time.Now(), time.Time{}
+}
+
+// restartVideo drops the backlog. Nothing can be decoded then until a key frame.
+func (t *Sender) restartVideo() {
+	t.pacer.resends = t.pacer.resends[:0]
+	if frames := t.pacer.outbox.discard(); frames > 0 {
+		t.session.options.Counters.DroppedFrames.Add(uint64(frames))
+		t.pacer.awaitKey = true
+		t.encoder.KeyFrame()
+	}
+}
+
+func (t *Sender) wakePacer() {
+	select {
+	case t.wake <- struct{}{}:
+	default:
+	}
+}
+
+// runPacer sends what Video had to leave, until Stop.
+func (t *Sender) runPacer() {
+	defer close(t.done)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-t.wake:
+		case <-timer.C:
+		}
+		t.mu.Lock()
+		if t.stopped {
+			t.mu.Unlock()
+			return
+		}
+		if wait := t.drain(time.Now()); wait > 0 {
+			timer.Reset(wait)
+		}
+		t.mu.Unlock()
+	}
+}
+
+// drain sends until the pace or the kernel stops it, and returns how long to
+// wait then; or until nothing is left, and returns 0.
+func (t *Sender) drain(now time.Time) time.Duration {
+	p, terms := &t.pacer, t.video.line.terms.Load()
+	rate, burst := p.rate.pace()
+	p.tokens, p.refilled = min(burst, p.tokens+rate*now.Sub(p.refilled).Seconds()), now
+	for terms != nil && (len(p.resends) > 0 || p.outbox.sent < p.outbox.end) {
+		if p.tokens <= 0 {
+			return max(2*time.Millisecond, time.Duration(-p.tokens/rate*float64(time.Second)))
+		}
+		send := t.sendNext
+		if len(p.resends) > 0 {
+			send = t.resendNext
+		}
+		size, err := send(terms, now)
+		if errors.Is(err, unix.EAGAIN) {
+			t.stalled(now)
+			return fullRetry
+		}
+		p.tokens -= float64(size)
+	}
+	p.stalledAt = time.Time{}
+	return 0
+}
+
+// sendNext leaves the packet waiting only if the kernel has no room. After any
+// other failure it is lost, as it might be in the network.
+func (t *Sender) sendNext(terms *terms, now time.Time) (int, error) {
+	p := &t.pacer
+	s := p.outbox.slot(p.outbox.sent)
+	if !s.sealed {
+		binary.BigEndian.PutUint16(s.buf[2:], t.video.header.SequenceNumber)
+		sealed, _ := terms.seal.SealRTP(s.buf[:s.size], s.buf[:s.size]) // Empty on failure: never clear text.
+		s.size, s.sealed = copy(s.buf[:], sealed), true
+	}
+	err := t.video.writer.write(s.buf[:s.size], terms.peer)
+	if errors.Is(err, unix.EAGAIN) {
+		return 0, err
+	}
+	p.total += s.size
+	s.at, s.total = now, p.total
+	p.outbox.sent++
+	t.video.header.SequenceNumber++
+	if err == nil && s.size > 0 {
+		t.wrote(&t.video, s.size-rtpHeader-terms.seal.TagSize(), now)
+	}
+	return s.size, err
+}
+
+func (t *Sender) resendNext(terms *terms, _ time.Time) (size int, err error) {
+	p := &t.pacer
+	if index := p.resends[0]; index >= p.outbox.end-outboxSize && p.outbox.slot(index).sealed {
+		s := p.outbox.slot(index)
+		size, err = s.size, t.video.writer.write(s.buf[:s.size], terms.peer)
+	}
+	if !errors.Is(err, unix.EAGAIN) {
+		p.resends = slices.Delete(p.resends, 0, 1)
+	}
+	return size, err
+}
+
+// stalled notes that the interface is the bottleneck. That shows here sooner
+// than in any report.
+func (t *Sender) stalled(now time.Time) {
+	p := &t.pacer
+	if p.stalledAt.IsZero() {
+		p.stalledAt, p.stalledTotal = now, p.total
+	} else if d := now.Sub(p.stalledAt); d > maxStall {
+		p.rate.cut(now, int(float64((p.total-p.stalledTotal)*8)/d.Seconds()))
+		p.stalledAt = time.Time{}
+		t.applyRate()
+	}
+}
+
+// lookUp finds a packet that has been sent, by its sequence number.
+func (t *Sender) lookUp(sequence uint16) (index int, ok bool) {
+	index, ok = t.pacer.outbox.find(int(t.video.header.SequenceNumber - 1 - sequence))
+	return index, ok && t.pacer.outbox.slot(index).sealed
+}
+
+func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
+	p, terms := &t.pacer, t.video.line.terms.Load()
+	if terms == nil || !terms.formats.H264[0].NACK {
+		return
+	}
+	for _, pair := range nacks {
+		pair.Range(func(sequence uint16) bool {
+			index, ok := t.lookUp(sequence)
+			if !ok || len(p.resends) == maxResends || slices.Contains(p.resends, index) {
+				return true
+			}
+			// What was lost to congestion is not worth the room that it would take.
+			if s := p.outbox.slot(index); now.Sub(s.at) < resendFor && now.Sub(s.resentAt) > resendGap && s.at.After(p.abandonedAt) {
+				s.resentAt, p.resends = now, append(p.resends, index)
+			}
+			return true
+		})
+	}
+	if t.drain(now) > 0 {
+		t.wakePacer()
+	}
+}
+
+func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
+	p := &t.pacer
+	index, ok := t.lookUp(uint16(r.LastSequenceNumber))
+	if !ok || index < p.reportIndex {
+		return
+	}
+	t.reported.store(now)
+	since, newest := p.reportAt, p.outbox.slot(index)
+	if since.IsZero() {
+		since = t.began
+	}
+	d := delivery{
+		interval: now.Sub(since), packets: index + 1 - p.reportIndex, bytes: newest.total - p.reportTotal,
+		loss: float64(r.FractionLost) / 256, lag: now.Sub(newest.at),
+	}
+	if d.interval < reportInterval/2 { // Too short to measure a rate over.
+		return
+	}
+	p.reportAt, p.reportIndex, p.reportTotal = now, index+1, newest.total
+	p.rate.observe(now, d)
+	t.applyRate()
+}
+
+// applyRate tells the encoder of a change worth making. After a deep cut the
+// backlog would take seconds at the new rate, so video starts afresh.
+func (t *Sender) applyRate() {
+	p := &t.pacer
+	target := p.rate.target
+	if target == p.told || target > p.told && target < p.told*21/20 && target != p.rate.ceiling {
+		return
+	}
+	t.encoder.SetBitRate(target)
+	if target < p.told/2 {
+		t.restartVideo()
+		p.awaitKey, p.abandonedAt = true, p.rate.cutAt
+		t.encoder.KeyFrame()
+	}
+	p.told = target
+}
