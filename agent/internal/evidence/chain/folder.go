@@ -1,0 +1,151 @@
+package chain
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"time"
+)
+
+const (
+	// segmentSize is where a new segment begins, and so what a broken upload
+	// has to repeat.
+	segmentSize = 4 << 20
+	maxSegment  = segmentSize + headerSize + maxBody
+
+	// OpenMark names the signed file that a recording has until it gets its
+	// end. It is what sets a power cut apart from a removed tail.
+	OpenMark = "open"
+)
+
+var (
+	idPattern      = regexp.MustCompile(`^\d{8}T\d{6}Z-[0-9a-f]{8}$`)
+	segmentPattern = regexp.MustCompile(`^\d{8}\.bcev$`)
+)
+
+// NewID returns a name for a recording triggered at the given time. The random
+// half keeps names apart on a camera whose clock repeats itself.
+func NewID(at time.Time) string {
+	var random [4]byte
+	rand.Read(random[:])
+	return fmt.Sprintf("%s-%x", at.UTC().Format("20060102T150405Z"), random)
+}
+
+func segmentName(n int) string { return fmt.Sprintf("%08d.bcev", n) }
+
+// Recordings returns the names of the recordings in root, oldest first.
+func Recordings(root string) ([]string, error) { return matching(root, idPattern) }
+
+// Segments returns the names of a recording's segment files in order.
+func Segments(dir string) ([]string, error) { return matching(dir, segmentPattern) }
+
+func matching(dir string, pattern *regexp.Regexp) ([]string, error) {
+	entries, err := os.ReadDir(dir)
+	var names []string
+	for _, entry := range entries {
+		if pattern.MatchString(entry.Name()) {
+			names = append(names, entry.Name())
+		}
+	}
+	return names, err
+}
+
+// ReadFile reads one file of a recording, refusing what is too large to be one.
+func ReadFile(dir, name string) ([]byte, error) {
+	path := filepath.Join(dir, name)
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	if !info.Mode().IsRegular() || info.Size() > maxSegment {
+		return nil, fmt.Errorf("%s is not a plain file of at most %d bytes", path, maxSegment)
+	}
+	return os.ReadFile(path)
+}
+
+// IsOpen reports whether a recording has an open mark, valid or not.
+func IsOpen(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, OpenMark))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func markMessage(chain [16]byte) []byte { return append([]byte(magic+" open"), chain[:]...) }
+
+func hasValidMark(dir string, chain [16]byte, key ed25519.PublicKey) bool {
+	signature, err := ReadFile(dir, OpenMark)
+	return err == nil && ed25519.Verify(key, markMessage(chain), signature)
+}
+
+// Summary is what a recording says of itself.
+type Summary struct {
+	Start
+	End       // zero while there is none
+	Length    time.Duration
+	Emergency bool
+	Bytes     int64
+}
+
+func (s *Summary) note(h header, body []byte) {
+	s.Length = h.Length
+	s.Emergency = s.Emergency || h.Flags&flagEmergency != 0
+	// Content that does not parse leaves the fields empty, which is what shows.
+	switch h.Kind {
+	case KindStart:
+		_ = json.Unmarshal(body, &s.Start)
+	case KindEnd:
+		_ = json.Unmarshal(body, &s.End)
+	}
+}
+
+// Summarize reads a few headers and checks nothing; Verify does.
+func Summarize(dir string) (Summary, error) {
+	var s Summary
+	names, err := Segments(dir)
+	if err != nil {
+		return s, err
+	}
+	for i, name := range names {
+		path := filepath.Join(dir, name)
+		info, err := os.Stat(path)
+		if err != nil {
+			return s, err
+		}
+		s.Bytes += info.Size()
+		// The last segment may be empty after a power cut.
+		if info.Mode().IsRegular() && (i == 0 || i >= len(names)-2) {
+			if err := s.skim(path); err != nil {
+				return s, err
+			}
+		}
+	}
+	return s, nil
+}
+
+func (s *Summary) skim(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	buf := make([]byte, 4096) // room for a Start or an End
+	for offset := int64(0); ; {
+		n, err := f.ReadAt(buf, offset)
+		if err != nil && err != io.EOF {
+			return err
+		}
+		h, damage := parseHeader(buf[:n])
+		if damage != nil {
+			break
+		}
+		s.note(h, buf[headerSize:min(n, headerSize+int(h.BodySize))])
+		offset += headerSize + int64(h.BodySize)
+	}
+	return nil
+}

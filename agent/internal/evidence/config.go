@@ -1,0 +1,120 @@
+package evidence
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"filippo.io/age"
+
+	"bodycam/agent/internal/evidence/upload"
+	"bodycam/internal/conffile"
+)
+
+const (
+	defaultPreEvent = 30 * time.Second
+	maxPreEvent     = 120 * time.Second
+	defaultKbps     = 4000
+	maxRecipients   = 16
+)
+
+// Config is the section [evidence]. Its zero value is a working configuration.
+type Config struct {
+	Dir           string             `toml:"dir"`             // default state_dir/evidence
+	PreEvent      *conffile.Duration `toml:"pre_event"`       // default 30 s
+	PreEventSound bool               `toml:"pre_event_sound"` // default off
+	PreEventMB    int                `toml:"pre_event_mb"`    // default: see preEventBytes
+	BitrateKbps   int                `toml:"bitrate_kbps"`    // default 4000
+	WarnBelow     *conffile.Duration `toml:"warn_below"`      // recording time left; default 30 min
+	SigningKey    string             `toml:"signing_key"`     // default state_dir/evidence.key
+	Recipients    []string           `toml:"recipients"`      // age public keys; default none
+	Upload        *upload.Config     `toml:"upload"`
+}
+
+// Validate implements conffile.Document.
+func (c *Config) Validate() error {
+	var errs []error
+	refuse := func(key, cause string) { errs = append(errs, conffile.Problem{Key: key, Cause: cause}) }
+	if c.preEvent() > maxPreEvent {
+		refuse("pre_event", `must be from "0s" to "120s"`)
+	}
+	if c.PreEventMB < 0 || c.PreEventMB > 1024 {
+		refuse("pre_event_mb", "must be from 1 to 1024")
+	}
+	if kbps := c.bitRate() / 1000; kbps < 100 || kbps > 50000 {
+		refuse("bitrate_kbps", "must be from 100 to 50000")
+	}
+	if _, err := c.recipients(); err != nil {
+		refuse("recipients", err.Error())
+	}
+	if c.Upload != nil {
+		errs = append(errs, conffile.In("upload", c.Upload.Validate()))
+	}
+	return errors.Join(errs...)
+}
+
+// Folder returns the folder that holds the recordings.
+func (c *Config) Folder(stateDir string) string {
+	return cmp.Or(c.Dir, filepath.Join(stateDir, "evidence"))
+}
+
+// KeyFile returns the path of the private signing key.
+func (c *Config) KeyFile(stateDir string) string {
+	return cmp.Or(c.SigningKey, filepath.Join(stateDir, "evidence.key"))
+}
+
+func (c *Config) preEvent() time.Duration {
+	if c.PreEvent == nil {
+		return defaultPreEvent
+	}
+	return c.PreEvent.Duration
+}
+
+func (c *Config) bitRate() int { return cmp.Or(c.BitrateKbps, defaultKbps) * 1000 }
+
+// bytesFor is the size of that much picture and sound.
+func (c *Config) bytesFor(d time.Duration) int64 {
+	const soundBytesPerSecond = 32000
+	return int64(d/time.Second) * int64(c.bitRate()/8+soundBytesPerSecond)
+}
+
+// preEventBytes leaves room by default for the way back to a key frame, and for
+// a camera whose own encoder overshoots.
+func (c *Config) preEventBytes() int64 {
+	return cmp.Or(int64(c.PreEventMB)<<20, max(c.bytesFor(c.preEvent()+5*time.Second)*3/2, 16<<20))
+}
+
+// queueBytes is the most that may wait in memory for a slow or failed disk.
+func (c *Config) queueBytes() int64 { return c.preEventBytes() + c.bytesFor(30*time.Second) }
+
+func (c *Config) warnBytes() int64 {
+	if c.WarnBelow == nil {
+		return c.bytesFor(30 * time.Minute)
+	}
+	return c.bytesFor(c.WarnBelow.Duration)
+}
+
+// recipients never quotes a value, which may be a secret key pasted by mistake.
+func (c *Config) recipients() ([]age.Recipient, error) {
+	if len(c.Recipients) > maxRecipients {
+		return nil, fmt.Errorf("at most %d keys are allowed", maxRecipients)
+	}
+	var all []age.Recipient
+	for i, text := range c.Recipients {
+		parsed, err := age.ParseRecipients(strings.NewReader(strings.TrimSpace(text)))
+		if err != nil || len(parsed) != 1 {
+			return nil, fmt.Errorf(`entry %d is not an age public key ("age1...")`, i+1)
+		}
+		all = append(all, parsed[0])
+	}
+	if len(all) > 1 {
+		// age refuses to mix post-quantum keys with others; find out now.
+		if _, err := age.Encrypt(&strings.Builder{}, all...); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}

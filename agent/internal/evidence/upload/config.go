@@ -1,0 +1,74 @@
+package upload
+
+import (
+	"cmp"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/minio/minio-go/v7/pkg/s3utils"
+
+	"bodycam/internal/conffile"
+)
+
+// Config is the section [evidence.upload].
+type Config struct {
+	Endpoint      string `toml:"endpoint"`
+	Region        string `toml:"region"` // default "us-east-1"
+	Bucket        string `toml:"bucket"`
+	Prefix        string `toml:"prefix"`
+	AccessKey     string `toml:"access_key"`
+	SecretKey     string `toml:"secret_key"`
+	SecretKeyFile string `toml:"secret_key_file"`
+	CAFile        string `toml:"ca_file"`  // default: the system's roots
+	Insecure      bool   `toml:"insecure"` // admits http://
+	When          string `toml:"when"`     // default "docked"
+}
+
+// The values of When.
+const (
+	whenDocked    = "docked"
+	whenEmergency = "emergency" // emergencies at once, the rest when docked
+	whenAlways    = "always"
+)
+
+// Validate implements conffile.Document.
+func (c *Config) Validate() error {
+	var errs []error
+	refuse := func(key, cause string) { errs = append(errs, conffile.Problem{Key: key, Cause: cause}) }
+	switch u, err := url.Parse(c.Endpoint); {
+	case err != nil || u.Hostname() == "" || (u.Scheme != "https" && u.Scheme != "http"):
+		refuse("endpoint", `must be the store's address, such as "https://s3.example.org"`)
+	case strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.User != nil:
+		refuse("endpoint", "takes only a scheme, a host and a port; bucket and access_key are keys of their own")
+	case u.Scheme == "http" && !c.Insecure:
+		refuse("endpoint", "http:// is not encrypted; use https://, or set insecure = true in this section")
+	}
+	if err := s3utils.CheckValidBucketName(c.Bucket); err != nil {
+		refuse("bucket", strings.ToLower(err.Error()))
+	}
+	if len(c.Prefix) > 512 || slices.Contains(strings.Split(c.Prefix, "/"), "..") {
+		refuse("prefix", `must be at most 512 bytes, without ".."`)
+	}
+	if c.AccessKey == "" {
+		refuse("access_key", "is required; credentials are never looked up elsewhere")
+	}
+	if (c.SecretKey == "") == (c.SecretKeyFile == "") {
+		refuse("secret_key", "give either secret_key or secret_key_file")
+	}
+	if !slices.Contains([]string{whenDocked, whenEmergency, whenAlways}, cmp.Or(c.When, whenDocked)) {
+		refuse("when", `must be "docked", "emergency" or "always"`)
+	}
+	return errors.Join(errs...)
+}
+
+// Conditions are the facts that the upload policy depends on.
+type Conditions struct {
+	Docked bool
+	Live   bool // a live stream needs the link
+}
+
+func (c *Config) allows(now Conditions, emergency bool) bool {
+	return !now.Live && (now.Docked || c.When == whenAlways || (c.When == whenEmergency && emergency))
+}

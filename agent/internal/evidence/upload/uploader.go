@@ -1,0 +1,274 @@
+// Package upload moves finished recordings to an S3-compatible store, one
+// object for each file, and frees them once every checksum is confirmed.
+package upload
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"bodycam/agent/internal/evidence/chain"
+	"bodycam/internal/durable"
+)
+
+const (
+	firstRetry = time.Second
+	lastRetry  = 2 * time.Minute
+	// rescan finds recordings that came by other ways than Wake.
+	rescan = 10 * time.Minute
+
+	receiptName    = "uploaded"
+	receiptVersion = 1
+)
+
+// Shelf is where recordings wait.
+type Shelf interface {
+	// Finished returns the folders of the recordings that nobody is writing,
+	// oldest first.
+	Finished() ([]string, error)
+	// Free deletes a recording, unless it was open and has been ended since.
+	Free(dir string, wasOpen bool) error
+}
+
+// Status is a snapshot of an Uploader.
+type Status struct {
+	Uploading bool
+	Error     string // the last failure, until something succeeds
+}
+
+// Uploader uploads what its Shelf offers, emergencies first.
+type Uploader struct {
+	cfg     *Config
+	shelf   Shelf
+	log     *slog.Logger
+	changed func()
+	wake    chan struct{}
+
+	jobs map[string]*job // by folder; Run's alone
+
+	mu         sync.Mutex
+	conditions Conditions
+	status     Status
+	emergency  bool               // of the transfer under way
+	interrupt  context.CancelFunc // ends that transfer; nil if there is none
+}
+
+type job struct {
+	dir       string
+	summary   chain.Summary
+	receipt   receipt
+	notBefore time.Time // keeps a recording that cannot be read from holding up others
+}
+
+// receipt is the file that lets an upload resume after a restart.
+type receipt struct {
+	Version     int    `json:"version"`
+	Destination string `json:"destination"`
+	Confirmed   string `json:"confirmed"` // this segment and those before it
+}
+
+// New returns an Uploader that calls changed after its Status has changed.
+func New(cfg *Config, shelf Shelf, log *slog.Logger, changed func()) *Uploader {
+	return &Uploader{cfg: cfg, shelf: shelf, log: log, changed: changed, wake: make(chan struct{}, 1)}
+}
+
+// Wake says that the Shelf may have something new.
+func (u *Uploader) Wake() {
+	select {
+	case u.wake <- struct{}{}:
+	default:
+	}
+}
+
+// SetConditions breaks off a transfer that the policy no longer allows.
+func (u *Uploader) SetConditions(c Conditions) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if c == u.conditions {
+		return
+	}
+	u.conditions = c
+	if u.interrupt != nil && !u.cfg.allows(c, u.emergency) {
+		u.interrupt()
+	}
+	u.Wake()
+}
+
+// Status returns the present state.
+func (u *Uploader) Status() Status {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return u.status
+}
+
+func (u *Uploader) setStatus(s Status) {
+	u.mu.Lock()
+	before := u.status
+	u.status = s
+	u.mu.Unlock()
+	if s.Error != "" && before.Error == "" {
+		u.log.Warn("evidence upload failed and will be retried", "error", s.Error)
+	}
+	if s != before {
+		u.changed()
+	}
+}
+
+// Run uploads until ctx ends.
+func (u *Uploader) Run(ctx context.Context) {
+	retry := firstRetry
+	for ctx.Err() == nil {
+		progress, err := u.drain(ctx)
+		if progress {
+			retry = firstRetry
+		}
+		status, pause := Status{Error: u.Status().Error}, rescan
+		if err != nil && ctx.Err() == nil {
+			status.Error, pause = err.Error(), retry
+			retry = min(2*retry, lastRetry)
+		}
+		u.setStatus(status)
+		select {
+		case <-ctx.Done():
+		case <-u.wake:
+		case <-time.After(pause):
+		}
+	}
+}
+
+// drain sends files until none is due. It chooses anew after each, so that an
+// emergency overtakes a long recording.
+func (u *Uploader) drain(ctx context.Context) (progress bool, err error) {
+	var store *bucket
+	for {
+		j, err := u.choose()
+		if j == nil {
+			return progress, err
+		}
+		if store == nil {
+			if store, err = connect(u.cfg); err != nil {
+				return progress, err
+			}
+			defer store.close()
+		}
+		u.setStatus(Status{Uploading: true, Error: u.Status().Error})
+		switch err := u.transfer(ctx, store, j); {
+		case err == nil:
+			progress = true
+			u.setStatus(Status{Uploading: true})
+		case !errors.Is(err, context.Canceled) || ctx.Err() != nil:
+			return progress, err
+		}
+	}
+}
+
+func (u *Uploader) choose() (*job, error) {
+	dirs, err := u.shelf.Finished()
+	if err != nil {
+		return nil, err
+	}
+	u.mu.Lock()
+	now := u.conditions
+	u.mu.Unlock()
+	var best *job
+	jobs := make(map[string]*job, len(dirs))
+	for _, dir := range dirs {
+		j := u.jobs[dir]
+		if j == nil {
+			j = u.newJob(dir)
+		}
+		jobs[dir] = j
+		due := u.cfg.allows(now, j.summary.Emergency) && !time.Now().Before(j.notBefore)
+		if due && (best == nil || (j.summary.Emergency && !best.summary.Emergency)) {
+			best = j
+		}
+	}
+	u.jobs = jobs
+	return best, nil
+}
+
+func (u *Uploader) newJob(dir string) *job {
+	j := &job{dir: dir}
+	j.summary, _ = chain.Summarize(dir) // a damaged recording is uploaded as it is
+	j.receipt = receipt{Version: receiptVersion, Destination: strings.Join([]string{u.cfg.Endpoint, u.cfg.Bucket, u.key(j, "")}, " ")}
+	var saved receipt
+	if data, err := chain.ReadFile(dir, receiptName); err == nil && json.Unmarshal(data, &saved) == nil &&
+		saved.Version == receiptVersion && saved.Destination == j.receipt.Destination {
+		j.receipt = saved
+	}
+	return j
+}
+
+// key gives each camera a folder of its own, which verifies with that camera's key.
+func (u *Uploader) key(j *job, name string) string {
+	return strings.TrimPrefix(path.Join(u.cfg.Prefix, chain.Fingerprint(j.summary.Key), filepath.Base(j.dir), name), "/")
+}
+
+// transfer is step, for as long as the policy allows it.
+func (u *Uploader) transfer(ctx context.Context, store *bucket, j *job) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	u.mu.Lock()
+	u.interrupt, u.emergency = cancel, j.summary.Emergency
+	if !u.cfg.allows(u.conditions, u.emergency) {
+		cancel()
+	}
+	u.mu.Unlock()
+	return u.step(ctx, store, j)
+}
+
+// step sends a recording's next segment. The last one gets no receipt, because
+// recovery may yet change it: the recording is freed instead.
+func (u *Uploader) step(ctx context.Context, store *bucket, j *job) error {
+	wasOpen := chain.IsOpen(j.dir)
+	names, err := chain.Segments(j.dir)
+	if err != nil {
+		return j.postpone(err)
+	}
+	names = slices.DeleteFunc(names, func(name string) bool { return name <= j.receipt.Confirmed })
+	if len(names) > 1 {
+		if err := u.send(ctx, store, j, names[0]); err != nil {
+			return err
+		}
+		j.receipt.Confirmed = names[0]
+		// On a full disk there is no receipt, and a restart repeats some work.
+		if data, err := json.Marshal(j.receipt); err == nil {
+			_ = durable.WriteFile(filepath.Join(j.dir, receiptName), data, 0o600)
+		}
+		return nil
+	}
+	if wasOpen {
+		names = slices.Insert(names, 0, chain.OpenMark)
+	}
+	for _, name := range names {
+		if err := u.send(ctx, store, j, name); err != nil {
+			return err
+		}
+	}
+	if err := u.shelf.Free(j.dir, wasOpen); err != nil {
+		return j.postpone(fmt.Errorf("uploaded, but not freed: %w", err))
+	}
+	u.log.Info("evidence uploaded", "recording", filepath.Base(j.dir))
+	return nil
+}
+
+func (u *Uploader) send(ctx context.Context, store *bucket, j *job, name string) error {
+	data, err := chain.ReadFile(j.dir, name)
+	if err != nil {
+		return j.postpone(err)
+	}
+	return store.put(ctx, u.key(j, name), data)
+}
+
+func (j *job) postpone(err error) error {
+	j.notBefore = time.Now().Add(rescan)
+	return err
+}

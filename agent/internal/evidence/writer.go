@@ -1,0 +1,206 @@
+package evidence
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"bodycam/agent/internal/evidence/chain"
+)
+
+const (
+	// idleCheck is how often storage is looked at between recordings.
+	idleCheck = 30 * time.Second
+	// A failed write is tried this often, this far apart, before the recording
+	// is left to recovery and a new one takes over.
+	writeTries = 5
+	retryPause = time.Second
+	// partBytes is how much of a backlog goes into one part.
+	partBytes = 1 << 20
+)
+
+// write is the writer goroutine. Once ctx has ended it stores what is queued,
+// if it can, and returns.
+func (r *Recorder) write(ctx context.Context) {
+	for {
+		exiting := ctx.Err() != nil
+		t, err := r.prepare()
+		if t != nil && err == nil {
+			if err = r.save(ctx, t); err == nil {
+				continue
+			}
+			r.updateHealth(func(h *health) { h.err = err })
+		}
+		switch {
+		case exiting:
+			return
+		case t != nil:
+			wait(ctx, nil, retryPause)
+		default:
+			wait(ctx, r.wakeWriter, idleCheck)
+		}
+	}
+}
+
+// prepare readies the store and returns the take that is next, if any.
+func (r *Recorder) prepare() (next *take, err error) {
+	r.updateHealth(func(h *health) { h.writing = true })
+	room, recordings, err := r.store.prepare()
+	r.updateHealth(func(h *health) {
+		if len(r.takes) > 0 {
+			next = r.takes[0]
+		}
+		if recordings != h.pending && r.uploader != nil {
+			r.uploader.Wake()
+		}
+		h.space, h.pending, h.writing = room, recordings, false
+		// With a take waiting, only a stored part clears a fault.
+		if err != nil || next == nil {
+			h.err = err
+		}
+	})
+	return next, err
+}
+
+// freed is called when an uploaded recording has been deleted.
+func (r *Recorder) freed() {
+	r.updateHealth(func(h *health) { h.pending = max(h.pending-1, 0) })
+	r.wakeWriter.raise()
+}
+
+func wait(ctx context.Context, wake signal, limit time.Duration) {
+	timer := time.NewTimer(limit)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-wake:
+	case <-timer.C:
+	}
+}
+
+// save writes a take to a new recording until it ends or storage fails.
+func (r *Recorder) save(ctx context.Context, t *take) error {
+	out, err := r.create(t)
+	if err != nil {
+		return err
+	}
+	defer out.Abandon()
+	s := newSession(t)
+	for {
+		items, end, emergency := r.dequeue(t)
+		out.Emergency = emergency
+		for _, it := range items {
+			s.add(it)
+		}
+		if end == "" && r.atReserve() {
+			end = chain.StorageFull
+		}
+		s.settle(end)
+		if err := r.commit(ctx, s, out, end); err != nil {
+			r.mu.Lock()
+			r.push(t, item{at: time.Now(), event: &Event{Kind: eventLoss, Detail: clip(describe(err))}})
+			r.mu.Unlock()
+			return fmt.Errorf("recording %s: %w", t.id, err)
+		}
+		switch {
+		case end == chain.StorageFull:
+			return unix.ENOSPC
+		case end != "":
+			r.log.Info("evidence recording ended", "recording", t.id, "cause", end, "length", out.Length)
+			r.mu.Lock()
+			pop(&r.takes)
+			r.mu.Unlock()
+			return nil
+		case len(items) == 0:
+			wait(ctx, r.wakeWriter, s.patience())
+		}
+	}
+}
+
+func (r *Recorder) create(t *take) (*chain.Writer, error) {
+	start := chain.Start{ID: chain.NewID(t.trigger), Device: r.device, Time: t.trigger.UTC(), Reason: t.reason, Continues: t.id}
+	if t.id != "" {
+		start.ID = chain.NewID(time.Now())
+	}
+	r.updateHealth(func(h *health) { h.writing = true })
+	r.store.writing(start.ID)
+	out, err := chain.Create(r.store.root, start, r.signer, r.recipients)
+	r.updateHealth(func(h *health) {
+		if h.writing = false; err == nil {
+			t.id = start.ID
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	// Before any footage, so that whatever is recovered is also resumed.
+	r.saveIntent()
+	r.log.Info("evidence recording started", "recording", start.ID, "reason", start.Reason)
+	return out, nil
+}
+
+// dequeue gives the take's end only with the last of its items.
+func (r *Recorder) dequeue(t *take) (items []item, end chain.Cause, emergency bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var size int64
+	for len(t.items) > 0 && size < partBytes {
+		it := pop(&t.items)
+		items, size = append(items, it), size+it.size()
+	}
+	r.queued -= size
+	if len(t.items) == 0 {
+		end = t.end
+	}
+	return items, end, t.emergency
+}
+
+func (r *Recorder) atReserve() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.health.space.free < r.health.space.reserve()
+}
+
+// commit stores what the session has ready and, given a cause, the end.
+func (r *Recorder) commit(ctx context.Context, s *session, out *chain.Writer, end chain.Cause) error {
+	if len(s.events) > 0 {
+		if err := r.persist(ctx, func() error { return out.Append(chain.KindEvents, s.events) }); err != nil {
+			return err
+		}
+		s.events = s.events[:0]
+	}
+	if s.media.Len() > 0 {
+		_, out.Length = s.mux.Span()
+		if err := r.persist(ctx, func() error { return out.Append(chain.KindMedia, s.media.Bytes()) }); err != nil {
+			return err
+		}
+		s.media.Reset()
+		room, err := r.store.measure(r.store.root)
+		r.updateHealth(func(h *health) {
+			if h.progress, h.saved = time.Now(), s.take; err == nil {
+				h.space = room
+			}
+		})
+	}
+	if end == "" {
+		return nil
+	}
+	r.saveIntent()
+	return r.persist(ctx, func() error { return out.Close(chain.End{Cause: end}) })
+}
+
+// persist rides out a passing failure; meanwhile the take's queue fills.
+func (r *Recorder) persist(ctx context.Context, write func() error) error {
+	for try := 1; ; try++ {
+		r.updateHealth(func(h *health) { h.writing = true })
+		err := write()
+		r.updateHealth(func(h *health) { h.writing, h.err = false, err })
+		if err == nil || try == writeTries || ctx.Err() != nil || errors.Is(err, unix.ENOENT) {
+			return err
+		}
+		wait(ctx, nil, retryPause)
+	}
+}
