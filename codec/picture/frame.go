@@ -1,8 +1,9 @@
 // Package picture describes camera frames and converts and scales them for an
-// encoder. It uses no cgo.
+// encoder.
 package picture
 
 import (
+	"image"
 	"strconv"
 	"time"
 )
@@ -63,5 +64,15 @@ func NewI420(width, height int) *Frame {
 		Format: I420, Width: width, Height: height,
 		Planes:  [3][]byte{buf[:luma], buf[luma : luma+chroma], buf[luma+chroma:]},
 		Strides: [3]int{width, width / 2, width / 2},
+	}
+}
+
+// View points img at the planes of an I420 frame, for mediadevices' encoders.
+func (f *Frame) View(img *image.YCbCr) {
+	*img = image.YCbCr{
+		Y: f.Planes[0], Cb: f.Planes[1], Cr: f.Planes[2],
+		YStride: f.Strides[0], CStride: f.Strides[1],
+		SubsampleRatio: image.YCbCrSubsampleRatio420,
+		Rect:           image.Rect(0, 0, f.Width, f.Height),
 	}
 }

@@ -1,0 +1,150 @@
+// Package openh264 encodes H.264 Constrained Baseline in software. It drives the
+// OpenH264 that pion/mediadevices ships, behind mediadevices' encoder interface.
+//
+// It stands in for mediadevices' own binding, which allocates for every frame and
+// reaches neither the settings that decide CPU time nor the size of key frames.
+package openh264
+
+import (
+	"errors"
+	"fmt"
+	"image"
+	"io"
+
+	"github.com/pion/mediadevices/pkg/codec"
+	"github.com/pion/mediadevices/pkg/io/video"
+	"github.com/pion/mediadevices/pkg/prop"
+)
+
+// minNAL holds the largest macroblock and the margin that OpenH264 keeps.
+const minNAL = 500
+
+// Params configures an encoder. It is a [codec.VideoEncoderBuilder].
+type Params struct {
+	// BaseParams gives the bit rate, which is required, and the frames from one
+	// key frame to the next; with 0 there, key frames come only on demand.
+	codec.BaseParams
+	// MaxNALSize, unless 0, bounds each NAL unit, for packetization-mode 0.
+	MaxNALSize int
+}
+
+// RTPCodec describes H.264 to mediadevices.
+func (p *Params) RTPCodec() *codec.RTPCodec { return codec.NewRTPH264Codec(90000) }
+
+// BuildVideoEncoder returns an encoder for the 4:2:0 [image.YCbCr] pictures that
+// r delivers, at the even size and the frame rate in media.
+//
+// Each Read takes one picture and returns its access unit in Annex B form, valid
+// until the next Read. The unit is empty if the picture was left out, which
+// happens only when the coarsest quantizer cannot hold the bit rate. The
+// controller is a [codec.KeyFrameController] and a [codec.BitRateController].
+// Nothing here is safe for concurrent use.
+func (p *Params) BuildVideoEncoder(r video.Reader, media prop.Media) (codec.ReadCloser, error) {
+	size, fps := image.Pt(media.Width, media.Height), float64(media.FrameRate)
+	switch {
+	case size.X < 16 || size.Y < 16 || size.X%2 != 0 || size.Y%2 != 0:
+		return nil, fmt.Errorf("openh264: width and height must be even and at least 16, not %dx%d", size.X, size.Y)
+	case !(fps > 0):
+		return nil, errors.New("openh264: the frame rate is missing")
+	case p.BitRate <= 0:
+		return nil, errors.New("openh264: the bit rate is missing")
+	case p.MaxNALSize != 0 && p.MaxNALSize < minNAL:
+		return nil, fmt.Errorf("openh264: NAL units cannot be limited to %d bytes; %d is the least", p.MaxNALSize, minNAL)
+	}
+	engine, err := newEngine(size.X, size.Y, fps, p.MaxNALSize)
+	if err != nil {
+		return nil, err
+	}
+	return &encoder{
+		source: r, engine: engine, size: size, keyInterval: p.KeyFrameInterval, keyWanted: true,
+		rate: newRateControl(p.BitRate, fps, size.X*size.Y),
+	}, nil
+}
+
+type encoder struct {
+	source      video.Reader
+	engine      *engine // nil once closed
+	rate        rateControl
+	size        image.Point
+	keyInterval int
+	sinceKey    int
+	keyWanted   bool
+}
+
+func (e *encoder) Read() (unit []byte, release func(), err error) {
+	if e.engine == nil {
+		return nil, nil, io.EOF
+	}
+	img, done, err := e.source.Read()
+	if err != nil {
+		return nil, nil, err
+	}
+	if done != nil {
+		defer done()
+	}
+	planes, ok := img.(*image.YCbCr)
+	if !ok || !e.fits(planes) {
+		return nil, nil, fmt.Errorf("openh264: the picture is not %dx%d in planar 4:2:0", e.size.X, e.size.Y)
+	}
+	unit, err = e.encode(planes)
+	return unit, func() {}, err
+}
+
+// fits keeps the library from reading outside the planes.
+func (e *encoder) fits(img *image.YCbCr) bool {
+	w, h := e.size.X, e.size.Y
+	return img.SubsampleRatio == image.YCbCrSubsampleRatio420 && img.Rect.Size() == e.size &&
+		img.YStride >= w && len(img.Y) >= (h-1)*img.YStride+w &&
+		img.CStride >= w/2 && min(len(img.Cb), len(img.Cr)) >= (h/2-1)*img.CStride+w/2
+}
+
+func (e *encoder) encode(img *image.YCbCr) ([]byte, error) {
+	e.sinceKey++
+	switch {
+	case e.rate.overrun():
+		e.rate.spend(0)
+		return nil, nil
+	case e.keyWanted || e.keyInterval > 0 && e.sinceKey >= e.keyInterval:
+		e.keyWanted, e.sinceKey = false, 0
+		return e.encodeKey(img)
+	}
+	qp := e.rate.interQP()
+	unit, err := e.engine.encode(img, qp, false)
+	e.rate.interCoded(qp, len(unit))
+	return unit, err
+}
+
+// encodeKey codes the picture again when a scene unlike the last has made its
+// key frame so large that it would clog the link.
+func (e *encoder) encodeKey(img *image.YCbCr) ([]byte, error) {
+	for {
+		qp := e.rate.keyQP()
+		unit, err := e.engine.encode(img, qp, true)
+		if err != nil || e.rate.keyCoded(qp, len(unit)) {
+			return unit, err
+		}
+	}
+}
+
+func (e *encoder) Controller() codec.EncoderController { return e }
+
+func (e *encoder) ForceKeyFrame() error {
+	e.keyWanted = true
+	return nil
+}
+
+func (e *encoder) SetBitRate(bps int) error {
+	if bps <= 0 {
+		return fmt.Errorf("openh264: cannot encode at %d bit/s", bps)
+	}
+	e.rate.setBitRate(bps)
+	return nil
+}
+
+func (e *encoder) Close() error {
+	if e.engine != nil {
+		e.engine.close()
+		e.engine = nil
+	}
+	return nil
+}

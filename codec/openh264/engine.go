@@ -1,0 +1,70 @@
+package openh264
+
+/*
+#include <stdlib.h>
+#include "bridge.h"
+#cgo noescape bridge_encode
+#cgo nocallback bridge_encode
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"image"
+	"unsafe"
+
+	// Links OpenH264: mediadevices' own build, or the system's with its tag "dynamic".
+	_ "github.com/pion/mediadevices/pkg/codec/openh264"
+
+	"bodycam/codec/h264"
+)
+
+// engine is OpenH264 without its rate control: a picture and a quantizer in, an
+// access unit out.
+type engine struct {
+	bridge *C.bridge
+	unit   []byte
+}
+
+func newEngine(width, height int, fps float64, maxNAL int) (*engine, error) {
+	var version C.oh_version
+	C.WelsGetCodecVersionEx(&version)
+	if version.major != 2 || version.minor < 1 || version.minor > 5 {
+		return nil, fmt.Errorf("openh264: release %d.%d is linked, but only 2.1 to 2.5 are supported", version.major, version.minor)
+	}
+	e := &engine{bridge: (*C.bridge)(C.calloc(1, C.sizeof_bridge))}
+	if e.bridge == nil {
+		return nil, errors.New("openh264: out of memory")
+	}
+	level := h264.Level(width, height, int(fps+0.5))
+	if code := C.bridge_open(e.bridge, C.int(width), C.int(height), C.float(fps), C.int(level), C.uint(maxNAL)); code != 0 {
+		e.close()
+		return nil, fmt.Errorf("openh264: cannot encode %dx%d at %g frames/s (error %d)", width, height, fps, code)
+	}
+	return e, nil
+}
+
+// encode returns an access unit that is valid until the next call. The caller
+// has checked that the planes are as large as the encoder's picture.
+func (e *engine) encode(img *image.YCbCr, qp int, key bool) ([]byte, error) {
+	code := C.bridge_encode(e.bridge, (*C.uint8_t)(&img.Y[0]), (*C.uint8_t)(&img.Cb[0]), (*C.uint8_t)(&img.Cr[0]),
+		C.int(img.YStride), C.int(img.CStride), C.int(qp), C.bool(key))
+	if code != 0 {
+		return nil, fmt.Errorf("openh264: encoding failed (error %d)", code)
+	}
+	e.unit = e.unit[:0]
+	for _, layer := range e.bridge.output.layer[:e.bridge.output.layer_count] {
+		var size C.int
+		for _, n := range unsafe.Slice(layer.nal_bytes, layer.nal_count) {
+			size += n
+		}
+		e.unit = append(e.unit, unsafe.Slice((*byte)(layer.data), size)...)
+	}
+	return e.unit, nil
+}
+
+func (e *engine) close() {
+	C.bridge_close(e.bridge)
+	C.free(unsafe.Pointer(e.bridge))
+}

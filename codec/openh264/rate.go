@@ -1,0 +1,100 @@
+package openh264
+
+import "math"
+
+// The quantizer's range. Below minQP more bits buy nothing that can be seen.
+const (
+	minQP = 10
+	maxQP = 51
+)
+
+// Amounts of data, in seconds at the target rate.
+const (
+	// repayTime is how long a surplus or shortfall takes to even out.
+	repayTime = 1.0
+	// maxCredit is how much a quiet scene may save up for a busy one.
+	maxCredit = 0.2
+	// keyTarget is what a key frame may be planned to take, and keyLimit what it
+	// may turn out to take.
+	keyTarget = 0.2
+	keyLimit  = 0.35
+	// maxDebt is the surplus at which frames are left out.
+	maxDebt = 0.6
+)
+
+const (
+	// Size halves for about this many quantizer steps.
+	interHalving = 6.0
+	keyHalving   = 8.0
+	// keyBoost is how much finer a key frame is coded, as all that follow lean on it.
+	keyBoost = 2
+	// memory is the time, in seconds, over which the scene's cost is averaged.
+	memory = 0.4
+)
+
+// rateControl picks one quantizer for each frame. Holding it steady across a
+// picture and over time costs fewer bits for the same quality than OpenH264's
+// own control, which corrects every few rows.
+type rateControl struct {
+	bitRate, fps float64
+	// debt is the bits produced beyond the target: what would be queued in front
+	// of a link of exactly that rate.
+	debt float64
+	// interCost and keyCost are the bits that a frame would take at quantizer 0.
+	interCost, keyCost float64
+	lastQP             int
+}
+
+func newRateControl(bitRate int, fps float64, pixels int) rateControl {
+	// The first guesses suit a moving camera in a scene of ordinary detail.
+	return rateControl{bitRate: float64(bitRate), fps: fps, interCost: 2 * float64(pixels), keyCost: 3 * float64(pixels)}
+}
+
+func (r *rateControl) setBitRate(bps int) {
+	r.debt *= float64(bps) / r.bitRate
+	r.bitRate = float64(bps)
+}
+
+// overrun reports whether the next frame must be left out.
+func (r *rateControl) overrun() bool { return r.debt > maxDebt*r.bitRate && r.lastQP == maxQP }
+
+func (r *rateControl) interQP() int {
+	share := min(1+maxCredit/repayTime, max(0.15, 1-r.debt/(repayTime*r.bitRate)))
+	qp := quantizer(r.interCost, share*r.bitRate/r.fps, interHalving)
+	// A finer quantizer also pays for sharpening all that stood still, which the
+	// cost does not foresee, so it is approached a step at a time.
+	return max(qp, r.lastQP-1)
+}
+
+func (r *rateControl) keyQP() int {
+	return max(r.interQP()-keyBoost, quantizer(r.keyCost, keyTarget*r.bitRate, keyHalving))
+}
+
+func (r *rateControl) interCoded(qp, bytes int) {
+	cost := float64(8*bytes) * math.Exp2(float64(qp)/interHalving)
+	r.interCost += (cost - r.interCost) / (1 + memory*r.fps)
+	r.lastQP = qp
+	r.spend(bytes)
+}
+
+// keyCoded reports whether the key frame is acceptable. If not, keyQP has risen.
+func (r *rateControl) keyCoded(qp, bytes int) bool {
+	bits := float64(8 * bytes)
+	r.keyCost = bits * math.Exp2(float64(qp)/keyHalving)
+	if bits > keyLimit*r.bitRate && qp < maxQP {
+		return false
+	}
+	r.lastQP = max(r.lastQP, qp)
+	r.spend(bytes)
+	return true
+}
+
+// spend accounts for one frame interval in which so many bytes were produced.
+func (r *rateControl) spend(bytes int) {
+	r.debt = max(r.debt+float64(8*bytes)-r.bitRate/r.fps, -maxCredit*r.bitRate)
+}
+
+// quantizer returns the QP at which a frame of some cost takes so many bits.
+func quantizer(cost, bits, halving float64) int {
+	return int(math.Round(min(maxQP, max(minQP, halving*math.Log2(cost/bits)))))
+}
