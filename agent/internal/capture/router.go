@@ -1,0 +1,229 @@
+package capture
+
+import (
+	"fmt"
+	"time"
+
+	"bodycam/codec/picture"
+)
+
+const (
+	// apartTime is how long a transmission keeps its own encoder once its
+	// receivers have asked for more key units than the recording should pay for.
+	apartTime = 10 * time.Second
+	// maxDamaged is how many frames in a row may be unreadable before the camera
+	// counts as failed.
+	maxDamaged = 30
+)
+
+// A router encodes a camera's raw frames: once while the transmission and the
+// recording want the same, otherwise twice. The recording's encoder runs on the
+// camera's goroutine, straight from the camera's buffer, and never waits for the
+// other.
+type router struct {
+	hub    *Hub
+	camera Picture
+	pool   *pool
+	// rec and live are nil without their user, and equal while shared.
+	rec, live           *encoder
+	recRoute, liveRoute route
+	// side has live and liveRoute to itself while it is busy.
+	side *sideEncoder
+
+	ladder     ladder
+	lastAsked  time.Time // when the shared encoder last made a key unit for live
+	apartUntil time.Time
+
+	converter picture.Converter
+	scaler    picture.Scaler
+	damaged   int
+}
+
+func newRouter(h *Hub, camera Picture) *router {
+	return &router{hub: h, camera: camera, pool: newPool(h, camera), side: startSideEncoder(h)}
+}
+
+func (r *router) frame(f *picture.Frame, live *Live, rec *Recording) error {
+	if err := r.settle(r.side.poll()); err != nil {
+		return err
+	}
+	if err := r.planRecording(rec); err != nil {
+		return err
+	}
+	if !r.side.busy {
+		if err := r.planLive(live, f.Captured); err != nil {
+			return err
+		}
+	}
+	return r.encode(f)
+}
+
+// planRecording gives the recording an encoder of the full picture.
+func (r *router) planRecording(rec *Recording) (err error) {
+	if rec == nil {
+		r.release(&r.rec)
+		return nil
+	}
+	r.recRoute.follow(&rec.user)
+	want := quality{bitRate: rec.rate()}
+	switch {
+	case r.rec != nil && r.rec.quality == want:
+	case r.rec == nil && r.live != nil && !r.side.busy && r.live.quality == want:
+		r.rec = r.live
+	default:
+		r.release(&r.rec)
+		r.rec, err = r.pool.get(want)
+	}
+	return err
+}
+
+// planLive gives the transmission the recording's encoder, or one of its own.
+func (r *router) planLive(live *Live, t time.Time) (err error) {
+	if live == nil {
+		r.release(&r.live)
+		r.hub.setLive(Picture{}, false)
+		return nil
+	}
+	if r.liveRoute.user != &live.user {
+		r.liveRoute.follow(&live.user)
+		r.ladder, r.lastAsked, r.apartUntil = ladder{}, time.Time{}, time.Time{}
+	}
+	want := quality{bitRate: live.rate()}
+	want.shape = r.ladder.fit(r.camera, want.bitRate)
+	want.maxNAL = live.maxNAL
+	switch {
+	case r.mayShare(want, t):
+		if r.live != r.rec {
+			r.release(&r.live)
+			r.live = r.rec
+		}
+	case r.live != nil && r.live != r.rec && r.live.shape == want.shape:
+		r.live.bitRate = want.bitRate
+	default:
+		r.release(&r.live)
+		if r.live, err = r.pool.get(want); err != nil {
+			return err
+		}
+	}
+	r.hub.setLive(r.live.picture, r.live == r.rec)
+	return nil
+}
+
+// mayShare reports whether the transmission can use the recording's encoder at no
+// cost to the recording.
+func (r *router) mayShare(want quality, t time.Time) bool {
+	if r.rec == nil || r.rec.quality != want || t.Before(r.apartUntil) {
+		return false
+	}
+	if r.live != nil && r.live != r.rec {
+		return r.rec.keyDue(t, r.camera.interval()) // it can wait for a key unit that comes anyway
+	}
+	if r.liveRoute.inStep(&r.rec.stream) && r.liveRoute.asksKey(&r.rec.stream, t) {
+		if t.Sub(r.lastAsked) < keyInterval {
+			r.apartUntil = t.Add(apartTime)
+			return false
+		}
+		r.lastAsked = t
+	}
+	return true
+}
+
+// release empties r.rec or r.live, and frees the encoder unless the other uses it.
+func (r *router) release(slot **encoder) {
+	e := *slot
+	if *slot = nil; e != nil && e != r.rec && e != r.live {
+		r.pool.put(e)
+	}
+}
+
+func (r *router) encode(f *picture.Frame) error {
+	inline, aside := r.tasks(f.Captured)
+	if inline.encoder == nil && aside.encoder == nil {
+		return nil
+	}
+	planar := f
+	if aside.encoder != nil || !inline.encoder.takes(f.Format) {
+		var err error
+		if planar, err = r.converter.I420(f); err != nil {
+			return r.skipDamaged(err)
+		}
+		r.damaged = 0
+	}
+	if aside.encoder != nil {
+		aside.frame = r.scaler.Shrink(planar, aside.encoder.halvings)
+		r.side.start(aside)
+	}
+	switch e := inline.encoder; {
+	case e == nil:
+		return nil
+	case e.takes(f.Format):
+		inline.frame = f
+	case e.halvings > 0: // then it is the only encoder, and the scaler is free
+		inline.frame = r.scaler.Shrink(planar, e.halvings)
+	default:
+		inline.frame = planar
+	}
+	return r.settle(inline.run(r.hub))
+}
+
+// tasks divides the work on the frame taken at t between the two goroutines.
+func (r *router) tasks(t time.Time) (inline, aside task) {
+	if r.rec != nil {
+		inline = task{encoder: r.rec, rec: &r.recRoute}
+	}
+	switch {
+	case r.live == nil || !r.live.wants(t):
+		return inline, aside
+	case r.side.busy:
+		r.hub.dropped.Add(1)
+		return inline, aside
+	case r.rec == nil || r.rec == r.live:
+		inline.encoder, inline.live = r.live, &r.liveRoute
+	default:
+		aside = task{encoder: r.live, live: &r.liveRoute}
+	}
+	r.live.lastFrame = t
+	return inline, aside
+}
+
+func (r *router) skipDamaged(cause error) error {
+	r.hub.dropped.Add(1)
+	if r.damaged++; r.damaged >= maxDamaged {
+		return fmt.Errorf("the camera's frames cannot be read: %w", cause)
+	}
+	return nil
+}
+
+// settle takes a failed encoder out of use. The next frame opens another.
+func (r *router) settle(o outcome) error {
+	if o.err == nil {
+		return nil
+	}
+	if r.rec == o.encoder {
+		r.rec = nil
+	}
+	if r.live == o.encoder {
+		r.live = nil
+	}
+	return r.pool.discard(o.encoder, o.err)
+}
+
+func (r *router) releaseAll() error {
+	err := r.settle(r.side.wait())
+	r.release(&r.rec)
+	r.release(&r.live)
+	return err
+}
+
+func (r *router) rest() error {
+	if err := r.releaseAll(); err != nil {
+		return err
+	}
+	return r.pool.warm()
+}
+
+func (r *router) close() {
+	_ = r.releaseAll() // the camera is going anyway
+	r.side.stop()
+	r.pool.close()
+}

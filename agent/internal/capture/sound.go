@@ -1,0 +1,101 @@
+package capture
+
+import (
+	"context"
+	"time"
+
+	"bodycam/codec/amr"
+)
+
+// superviseMicrophone keeps the microphone open while somebody listens, and only
+// then.
+func (h *Hub) superviseMicrophone(ctx context.Context) {
+	var pause time.Duration
+	for ctx.Err() == nil {
+		if live, rec := h.listeners(); live == nil && rec == nil {
+			h.setMicrophone(Idle, nil)
+			select {
+			case <-h.wakeMicrophone:
+			case <-ctx.Done():
+			}
+			continue
+		}
+		if h.Health().Microphone.State == Idle {
+			h.setMicrophone(Starting, nil)
+		}
+		opened := time.Now()
+		err := h.listen(ctx)
+		h.steps[microphoneWork].end()
+		if err != nil && ctx.Err() == nil {
+			h.setMicrophone(Failed, err)
+			pause = retryAfter(opened, pause)
+			h.wakeMicrophone.wait(ctx, pause)
+		}
+	}
+}
+
+func (h *Hub) setMicrophone(state State, cause error) {
+	h.setState(&h.health.Microphone, "microphone", state, cause)
+}
+
+// listen opens the microphone, and returns nil once nobody needs it.
+func (h *Hub) listen(ctx context.Context) error {
+	h.steps[microphoneWork].begin()
+	mic, err := h.devices.microphone(h.config.Microphone.Source)
+	if err != nil {
+		return err
+	}
+	defer mic.Close()
+	var speech speechEncoder
+	defer speech.close()
+	for first := true; ; first = false {
+		h.steps[microphoneWork].begin()
+		pcm, captured, err := mic.Read(ctx)
+		if err != nil {
+			return err
+		}
+		if first {
+			h.setMicrophone(Working, nil)
+		}
+		live, rec := h.listeners()
+		if live == nil && rec == nil {
+			return nil
+		}
+		if rec != nil {
+			rec.sound(pcm, captured)
+		}
+		if live != nil {
+			if err := speech.send(live, pcm, captured); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// speechEncoder starts afresh for each transmission, as the far decoder does.
+type speechEncoder struct {
+	live    *Live
+	encoder *amr.Encoder
+}
+
+func (s *speechEncoder) send(live *Live, pcm []int16, captured time.Time) error {
+	if s.live != live {
+		encoder, err := amr.NewEncoder(live.band)
+		if err != nil {
+			return err
+		}
+		s.close()
+		s.live, s.encoder = live, encoder
+	}
+	frame, err := s.encoder.Encode(pcm, uint8(live.mode.Load()))
+	if err == nil && !live.stopped.Load() {
+		live.speech(frame, captured)
+	}
+	return err
+}
+
+func (s *speechEncoder) close() {
+	if s.encoder != nil {
+		s.encoder.Close()
+	}
+}
