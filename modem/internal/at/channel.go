@@ -1,0 +1,172 @@
+// Package at frames AT commands and their replies (ITU-T V.250). It does no
+// I/O: the caller moves the bytes and owns the clock.
+package at
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	// DefaultTimeout applies to a command that states none.
+	DefaultTimeout = 5 * time.Second
+	// maxReplyLines bounds a reply; lines past it are dropped.
+	maxReplyLines = 64
+	syncName      = "+CMEE"
+)
+
+// Sync finds the end of whatever the modem still owes. Its reply has a name of
+// its own, so a late final of an earlier command cannot pass for it. It must be
+// the first command on a port, and the first after a timeout.
+var Sync = Command{Text: "AT+CMEE?", Timeout: 2 * time.Second}
+
+// Command is one command line.
+type Command struct {
+	Text    string // from "AT" on, without the CR
+	Timeout time.Duration
+	Bare    bool // the reply is text without a name, as that of +CGMI
+	Secret  bool // the arguments must not be logged
+}
+
+// Name returns the command's name, such as "+CEREG", which its reply lines bear.
+func (c Command) Name() string {
+	name := c.Text[min(len("AT"), len(c.Text)):]
+	if i := strings.IndexAny(name, "=?"); i >= 0 {
+		return name[:i]
+	}
+	return name
+}
+
+// String returns the command in a form fit for logs.
+func (c Command) String() string {
+	if c.Secret {
+		return "AT" + c.Name() + "=(hidden)"
+	}
+	return c.Text
+}
+
+// Reply is the outcome of a command.
+type Reply struct {
+	Lines []string
+	Err   error // nil, ErrTimeout or a *Refusal
+}
+
+// Rows returns the values of each line that bears the name.
+func (r Reply) Rows(name string) []Fields {
+	var rows []Fields
+	for _, line := range r.Lines {
+		if fields, ok := Split(line, name); ok {
+			rows = append(rows, fields)
+		}
+	}
+	return rows
+}
+
+// Row returns the values of the last line that bears the name, or none.
+func (r Reply) Row(name string) Fields {
+	rows := r.Rows(name)
+	if len(rows) == 0 {
+		return nil
+	}
+	return rows[len(rows)-1]
+}
+
+// Kind is what a received line turned out to be.
+type Kind uint8
+
+// The kinds of line.
+const (
+	Absorbed    Kind = iota // an echo, part of a reply, or a late final
+	Unsolicited             // the modem's own news
+	Finished                // the end of the outstanding command
+)
+
+// Channel matches received lines with the one outstanding command. The zero
+// value is ready.
+type Channel struct {
+	command  Command
+	busy     bool
+	deadline time.Time
+	lines    []string
+	// afterSync is set between a reply line of Sync and its final.
+	afterSync bool
+}
+
+// Start makes c the outstanding command and returns the bytes to write. Only
+// Sync may be started while another command is outstanding, which it abandons.
+func (ch *Channel) Start(now time.Time, c Command) []byte {
+	if c.Timeout == 0 {
+		c.Timeout = DefaultTimeout
+	}
+	ch.command, ch.busy, ch.deadline, ch.lines = c, true, now.Add(c.Timeout), nil
+	return []byte(c.Text + "\r")
+}
+
+// Deadline returns when the outstanding command times out, or the zero time.
+func (ch *Channel) Deadline() time.Time {
+	if !ch.busy {
+		return time.Time{}
+	}
+	return ch.deadline
+}
+
+// Expire ends the outstanding command if its time is up.
+func (ch *Channel) Expire(now time.Time) (Reply, bool) {
+	if !ch.busy || now.Before(ch.deadline) {
+		return Reply{}, false
+	}
+	ch.busy = false
+	return Reply{Err: ErrTimeout}, true
+}
+
+// Accept takes one received line. The reply is set when the kind is Finished.
+func (ch *Channel) Accept(line string) (Kind, Reply) {
+	if _, ok := cutName(line, syncName); ok {
+		ch.afterSync = true
+		return Absorbed, Reply{}
+	}
+	if isFinal, result := final(line); isFinal {
+		return ch.finish(line, result)
+	}
+	switch {
+	case isEcho(line): // It may hold a PIN, so it goes no further.
+		return Absorbed, Reply{}
+	case !ch.busy || !ch.answers(line):
+		return Unsolicited, Reply{}
+	case len(ch.lines) < maxReplyLines:
+		ch.lines = append(ch.lines, line)
+	}
+	return Absorbed, Reply{}
+}
+
+func (ch *Channel) finish(line string, result error) (Kind, Reply) {
+	// A modem that was stuck answers every Sync it was sent: the surplus finals
+	// must not end later commands.
+	endsSync := ch.afterSync
+	ch.afterSync = false
+	switch {
+	case ch.busy && endsSync == (ch.command == Sync):
+		ch.busy = false
+		return Finished, Reply{Lines: ch.lines, Err: result}
+	case line == "NO CARRIER":
+		return Unsolicited, Reply{}
+	}
+	return Absorbed, Reply{}
+}
+
+func (ch *Channel) answers(line string) bool {
+	if _, ok := cutName(line, ch.command.Name()); ok {
+		return true
+	}
+	return ch.command.Bare && !strings.ContainsAny(line[:1], "+#$%!^*") && !slices.Contains(bareNews, line)
+}
+
+// bareNews are the unsolicited lines that have no name.
+var bareNews = []string{"RDY", "POWERED DOWN", "SMS DONE", "PB DONE", "RING", "START"}
+
+func isEcho(line string) bool {
+	upper := strings.ToUpper(line)
+	return upper == "AT" || upper == "ATE0" ||
+		len(upper) > 2 && strings.HasPrefix(upper, "AT") && strings.ContainsAny(upper[2:3], "+#$%!^*")
+}

@@ -1,0 +1,274 @@
+package link
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"bodycam/modem/internal/at"
+)
+
+const (
+	// stableAfter is how long a call must last to count as a recovery.
+	stableAfter = time.Minute
+	maxBackOff  = 2 * time.Minute
+	maxDropWait = 8 * time.Second
+	barredWait  = 5 * time.Minute
+	hostRetry   = 5 * time.Second
+	reopenEvery = time.Second
+	// absentPatience is how long the port may be missing, as it is during a boot.
+	absentPatience = time.Minute
+	// maxSilences unanswered Sync commands, 40 s, outlast a boot too.
+	maxSilences = 20
+	// Resets are spaced by firstResetGap at first, and by twice as much each time.
+	firstResetGap = time.Minute
+	maxResetGap   = time.Hour
+	rebootWait    = 5 * time.Second
+	shutdownWait  = 65 * time.Second
+	powerOffTime  = 3 * time.Second
+)
+
+// remedy is a rung of the ladder that recovery climbs.
+type remedy uint8
+
+const (
+	noRemedy remedy = iota
+	redial
+	cycleRadio
+	reboot
+	cyclePower
+)
+
+// ladder gives the remedy for each failure in a row; it then starts again.
+var ladder = [...]remedy{redial, redial, cycleRadio, reboot, cyclePower}
+
+type recovery struct {
+	failures int // in a row, as are drops, denials, resets and silences
+	drops    int
+	denials  int
+	resets   int
+	silences int
+
+	remedy      remedy // decided, and to be applied at remedyAt
+	remedyAt    time.Time
+	dialAt      time.Time
+	resetAt     time.Time // no reboot or power cycle comes before it
+	absentSince time.Time
+}
+
+func doubled(first time.Duration, times int, limit time.Duration) time.Duration {
+	return min(first<<min(times, 16), limit)
+}
+
+func (m *Machine) recovered() {
+	m.failures, m.drops, m.denials, m.resets, m.resetAt = 0, 0, 0, 0, time.Time{}
+}
+
+// deniedPatience starts short, since a first denial may be of an attach made
+// with old credentials.
+func (m *Machine) deniedPatience() time.Duration {
+	return doubled(30*time.Second, m.denials, 30*time.Minute)
+}
+
+// fail ends the job and escalates.
+func (m *Machine) fail(cause error, least, most remedy) {
+	m.abandon()
+	m.escalate(cause, least, most)
+}
+
+// escalate schedules the next remedy on the ladder, kept between least and most.
+func (m *Machine) escalate(cause error, least, most remedy) {
+	m.fault(cause)
+	m.remedy = min(max(ladder[m.failures%len(ladder)], least), most)
+	m.remedyAt = m.now.Add(doubled(time.Second, m.failures, maxBackOff))
+	m.failures++
+}
+
+// postpone ends a dial that only a person can make succeed.
+func (m *Machine) postpone(cause error) {
+	m.abandon()
+	m.fault(cause)
+	m.dialAt = m.now.Add(maxBackOff)
+}
+
+// refused handles the failure of a required command by who can cure it.
+func (m *Machine) refused(err error) {
+	switch class := at.ClassOf(err); {
+	case class == at.NoCoverage, m.phase == running && !m.registered():
+		m.abandon()
+		m.fault(err)
+		m.dialAt, m.phaseAt, m.network.pollAt = m.now.Add(pollRegistered), m.now.Add(pollRegistered), m.now
+	case class == at.Barred:
+		m.fail(err, redial, cycleRadio)
+		m.remedyAt = m.now.Add(barredWait)
+	case class == at.Misconfigured:
+		m.fail(fmt.Errorf("%w; check the APN, its credentials and the IP family", err), redial, cycleRadio)
+	default:
+		m.fail(err, redial, m.harshest())
+		m.sim.recheck, m.network.pollAt = true, m.now
+	}
+}
+
+// harshest spares a modem at the edge of a cell, where failure needs no fault.
+func (m *Machine) harshest() remedy {
+	const weakRSRP, weakRSSI = -118, -105
+	if s := m.status.Signal; s.RSRP != 0 && s.RSRP <= weakRSRP || s.RSSI != 0 && s.RSSI <= weakRSSI {
+		return cycleRadio
+	}
+	return cyclePower
+}
+
+// dropped handles the end of a call that had been made. Networks do that, so it
+// climbs no ladder; the first redial is immediate.
+func (m *Machine) dropped(cause error) {
+	if m.call.state == callDown {
+		return
+	}
+	m.hangUpHost()
+	m.fault(cause)
+	m.dialAt = m.now
+	if m.drops > 0 {
+		m.dialAt = m.now.Add(doubled(time.Second/2, m.drops, maxDropWait))
+	}
+	m.drops++
+}
+
+// coverageChanged withdraws a remedy: the lack of coverage explains the failure,
+// and its return deserves an attempt at once.
+func (m *Machine) coverageChanged() {
+	m.remedy, m.dialAt, m.disturbed = noRemedy, m.now, true
+}
+
+func (m *Machine) planRemedy() bool {
+	if m.remedy == noRemedy || !m.due(m.remedyAt) {
+		return false
+	}
+	chosen := m.remedy
+	if chosen == cyclePower && !m.config.PowerLine {
+		chosen = reboot
+	}
+	if chosen >= reboot && m.now.Before(m.resetAt) {
+		chosen = cycleRadio
+	}
+	m.remedy = noRemedy
+	m.hangUpHost()
+	switch chosen {
+	case redial:
+		m.do(Log{Message: "dialling again"})
+		if m.phase == running {
+			m.hangUp()
+		}
+	case cycleRadio:
+		m.do(Log{Message: "turning the radio off and on"})
+		m.detach()
+		m.enter(unlocking, 0)
+		m.send(radio(4), ignore)
+		m.send(radio(1), ignore)
+	case reboot:
+		m.countReset("rebooting the modem")
+		m.reboot()
+	default:
+		m.countReset("cycling the modem's power")
+		m.shutDown()
+	}
+	return true
+}
+
+func (m *Machine) countReset(message string) {
+	m.do(Log{Message: message})
+	m.resetAt = m.now.Add(doubled(firstResetGap, m.resets, maxResetGap))
+	m.resets++
+}
+
+// reboot waits for no reply, which a module may not live to send.
+func (m *Machine) reboot() {
+	m.forget()
+	m.do(Send{Command: at.Command{Text: m.profile.Reboot}})
+	m.enter(rebooting, rebootWait)
+}
+
+func (m *Machine) closePort() {
+	m.forget()
+	m.do(ClosePort{})
+	m.enter(closed, reopenEvery)
+}
+
+// shutDown lets a module that still answers save its flash before power goes.
+func (m *Machine) shutDown() {
+	m.detach()
+	m.enter(shutdown, 0)
+	if m.profile.PowerDown == "" {
+		return
+	}
+	m.phaseAt = m.now.Add(shutdownWait)
+	m.ask(m.profile.PowerDown, func(r at.Reply) {
+		if r.Err != nil {
+			m.phaseAt = m.now
+		}
+	})
+}
+
+func (m *Machine) cutPower() {
+	m.closePort()
+	m.do(SetPower{On: false})
+	m.enter(poweredOff, powerOffTime)
+}
+
+func (m *Machine) restorePower() {
+	m.do(SetPower{On: true})
+	m.absentSince = m.now
+	m.enter(closed, reopenEvery)
+}
+
+func (e PortLost) applyTo(m *Machine) {
+	was := m.phase
+	m.forget()
+	if was == shutdown { // It has left the bus, and may still be writing.
+		m.phaseAt = m.now.Add(min(m.phaseAt.Sub(m.now), 3*powerOffTime))
+		return
+	}
+	if was != rebooting {
+		m.fault(e.Err)
+	}
+	m.enter(closed, reopenEvery)
+	if m.absentSince.IsZero() {
+		m.absentSince = m.now
+	}
+	if m.config.PowerLine && !e.HostFault && m.now.Sub(m.absentSince) >= absentPatience && !m.now.Before(m.resetAt) {
+		m.countReset("the port stays absent; cycling the modem's power")
+		m.cutPower()
+	}
+}
+
+// synchronise sends Sync until the modem answers, and gives the modem up if it
+// does not.
+func (m *Machine) synchronise() {
+	m.send(at.Sync, func(r at.Reply) {
+		if !errors.Is(r.Err, at.ErrTimeout) {
+			m.silences, m.absentSince, m.status.Responding = 0, time.Time{}, true
+			return
+		}
+		m.silences++
+		m.status.Responding = false
+		m.fault(errors.New("the modem does not answer"))
+		// A stuck command port is no reason to cut a stream that is getting through.
+		if m.silences < maxSilences || m.call.state == callUp && m.vouched {
+			m.synchronise()
+			return
+		}
+		m.giveUp()
+	})
+}
+
+func (m *Machine) giveUp() {
+	switch {
+	case m.now.Before(m.resetAt):
+		m.closePort()
+	case m.config.PowerLine:
+		m.countReset("the modem does not answer; cycling its power")
+		m.cutPower()
+	default:
+		m.countReset("the modem does not answer; sending a reboot command in case it still listens")
+		m.reboot()
+	}
+}

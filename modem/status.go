@@ -1,0 +1,65 @@
+package modem
+
+import (
+	"bodycam/modem/internal/link"
+	"bodycam/modem/internal/port"
+	"bodycam/modem/internal/reply"
+)
+
+type (
+	// Status is what is known of the modem at one moment: its SIM, registration,
+	// data call, position, trusted time, broadcasts and latest fault. The caller
+	// must not change its slices.
+	Status = link.Status
+	// SIM is the state of the card.
+	SIM = link.SIM
+	// Registration is the modem's standing with the LTE network.
+	Registration = link.Registration
+	// Cell is the serving cell.
+	Cell = link.Cell
+	// Signal is the strength of the serving cell.
+	Signal = reply.Signal
+	// Position is the latest satellite fix, and when it was taken.
+	Position = link.Position
+	// Clock is a checked reading of satellite or network time.
+	Clock = link.Clock
+	// Support says whether the modem can receive eMBMS.
+	Support = link.Support
+)
+
+// The states of the card.
+const (
+	SIMUnknown   = link.SIMUnknown
+	SIMReady     = link.SIMReady
+	SIMAbsent    = link.SIMAbsent
+	SIMFailed    = link.SIMFailed
+	SIMPINNeeded = link.SIMPINNeeded
+	SIMPUKNeeded = link.SIMPUKNeeded
+	SIMLocked    = link.SIMLocked
+)
+
+// The states of registration.
+const (
+	Home         = link.Home
+	Roaming      = link.Roaming
+	Searching    = link.Searching
+	Denied       = link.Denied
+	Unregistered = link.Unregistered
+)
+
+// The answers on eMBMS.
+const (
+	SupportUnknown = link.SupportUnknown
+	Supported      = link.Supported
+	Unsupported    = link.Unsupported
+	SupportOff     = link.SupportOff
+)
+
+var (
+	// ErrNoEMBMS means that the modem lacks eMBMS, or that it is turned off.
+	ErrNoEMBMS = link.ErrNoEMBMS
+	// ErrNotRegistered means that a broadcast may be asked for again later.
+	ErrNotRegistered = link.ErrNotRegistered
+	// ErrPortBusy means that another program, such as a running Modem, has the port.
+	ErrPortBusy = port.ErrBusy
+)
