@@ -1,0 +1,127 @@
+package feedback
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// Outputs are called from Run, and only on a change. Any may be nil.
+type Outputs struct {
+	Status, Live, Record, Vibration func(on bool)
+	// Tone starts 16 kHz mono sound, which it may keep, and must not block.
+	Tone func(pcm []int16)
+}
+
+// Shown names the signal on each LED, or "" for one that is dark.
+type Shown struct {
+	Status  string `json:"status"`
+	Live    string `json:"live"`
+	Record  string `json:"record"`
+	Stealth bool   `json:"stealth"`
+}
+
+// Feedback drives the outputs. No method but Run blocks, and any goroutine may
+// call them.
+type Feedback struct {
+	outputs Outputs
+	changed chan struct{}
+
+	mu      sync.Mutex
+	machine *machine
+}
+
+// New returns feedback that shows NoService. In stealth the LEDs stay dark and
+// tones silent; vibration goes on.
+func New(outputs Outputs, stealth bool) *Feedback {
+	return &Feedback{outputs: outputs, changed: make(chan struct{}, 1), machine: newMachine(time.Now(), stealth)}
+}
+
+// Set shows a state and announces what has newly become true. The end of Live
+// and of Recording is announced too. Repeating a state costs nothing.
+func (f *Feedback) Set(s State) {
+	if f.State() != s {
+		f.update(func(m *machine, now time.Time) { m.set(now, s) })
+	}
+}
+
+// State returns what was last Set.
+func (f *Feedback) State() State {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.machine.state
+}
+
+// Cue announces a signal once, such as Denied. Live, Watched and Recording
+// cannot be cued: only a state shows them.
+func (f *Feedback) Cue(s Signal) {
+	f.update(func(m *machine, now time.Time) { m.cue(now, s) })
+}
+
+// ToggleStealth enters or leaves stealth.
+func (f *Feedback) ToggleStealth() {
+	f.update(func(m *machine, now time.Time) {
+		m.stealth = !m.stealth
+		m.cue(now, Stealth)
+	})
+}
+
+// Shown says what the LEDs show now.
+func (f *Feedback) Shown() Shown {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	var out output
+	f.machine.light(time.Now(), &out, func(time.Duration) {})
+	return Shown{out.shown[statusLED], out.shown[liveLED], out.shown[recordLED], f.machine.stealth}
+}
+
+func (f *Feedback) update(change func(*machine, time.Time)) {
+	f.mu.Lock()
+	change(f.machine, time.Now())
+	f.mu.Unlock()
+	select {
+	case f.changed <- struct{}{}:
+	default:
+	}
+}
+
+// Run drives the outputs until the context ends, and leaves them off. It wakes
+// only when one of them must change.
+func (f *Feedback) Run(ctx context.Context) {
+	var last output
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			f.apply(last, output{})
+			return
+		case <-f.changed:
+		case <-timer.C:
+		}
+		f.mu.Lock()
+		out := f.machine.step(time.Now())
+		f.mu.Unlock()
+		f.apply(last, out)
+		if last = out; out.wake.IsZero() {
+			timer.Stop()
+		} else {
+			timer.Reset(time.Until(out.wake))
+		}
+	}
+}
+
+func (f *Feedback) apply(last, out output) {
+	o := f.outputs
+	for i, set := range [ledCount]func(bool){statusLED: o.Status, liveLED: o.Live, recordLED: o.Record} {
+		if set != nil && out.lit[i] != last.lit[i] {
+			set(out.lit[i])
+		}
+	}
+	if o.Vibration != nil && out.buzz != last.buzz {
+		o.Vibration(out.buzz)
+	}
+	if o.Tone != nil && out.tune != "" {
+		o.Tone(render(out.tune))
+	}
+}

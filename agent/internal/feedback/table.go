@@ -1,0 +1,117 @@
+// Package feedback tells the wearer what the camera is doing, with three LEDs, a
+// vibration motor and tones. One table defines all of it.
+package feedback
+
+import "time"
+
+// Signal is one thing that the wearer can be told.
+type Signal uint8
+
+// The signals, most urgent first: the first that holds gets its LED, and is
+// announced first.
+const (
+	Denied Signal = iota
+	Emergency
+	Watched
+	Live
+	Ended
+	Fault
+	Queued
+	Waiting
+	Recording
+	RecordingStopped
+	LowBattery
+	Offered
+	Ready
+	NoService
+	Stealth
+	signalCount
+)
+
+// led names an indicator. The live LED serves only signals that mean media is
+// leaving, so that it cannot mislead.
+type led uint8
+
+const (
+	statusLED led = iota
+	liveLED
+	recordLED
+	ledCount
+)
+
+// beat is the length of one character of a rhythm.
+const beat = 100 * time.Millisecond
+
+// A rhythm has a character for each beat, and "." is off. In a tune, the
+// digits 1 to 5 are rising pitches.
+type rhythm string
+
+// row defines a signal. Its light repeats for as long as the signal holds, or
+// plays once for a cue. Its buzz and tune announce it.
+type row struct {
+	name       string
+	led        led
+	light      rhythm
+	buzz, tune rhythm
+	// after delays the announcement, so that a state which passes quickly
+	// stays silent; remind repeats it while the state lasts.
+	after, remind time.Duration
+}
+
+var table = [signalCount]row{
+	Denied:           {name: "denied", light: "#.#.#.#.#.#.#.#.#.#.", buzz: "#.#.#.#", tune: "1.1.1.1"},
+	Emergency:        {name: "emergency", light: "###.", buzz: "#####.#####.#####", tune: "535353"},
+	Watched:          {name: "watched", led: liveLED, light: "################.#.#", buzz: "#.#", tune: "4.4"},
+	Live:             {name: "live", led: liveLED, light: "#", buzz: "####", tune: "35"},
+	Ended:            {name: "ended", buzz: "####.#", tune: "53"},
+	Fault:            {name: "fault", light: "#.#.#.....", buzz: "########.########", tune: "111.111", remind: time.Minute},
+	Queued:           {name: "queued", light: "##.##.....", buzz: "##..##", tune: "3..3", remind: 15 * time.Second},
+	Waiting:          {name: "waiting", light: "#####.....", buzz: "#...#...#", tune: "2...2...2", after: 400 * time.Millisecond, remind: 15 * time.Second},
+	Recording:        {name: "recording", led: recordLED, light: "#", buzz: "##", tune: "44"},
+	RecordingStopped: {name: "recording stopped", buzz: "##.#.#", tune: "44.2"},
+	LowBattery:       {name: "low battery", light: "###############.#.#.", buzz: "#.#.#####", tune: "321", remind: 2 * time.Minute},
+	Offered:          {name: "offered stream", light: "#.###.....", buzz: "#.###", tune: "2.44"},
+	Ready:            {name: "ready", light: "#", buzz: "#", tune: "123"},
+	NoService:        {name: "no service", light: "#...................", buzz: "###.###.###", tune: "33.11", after: 3 * time.Second},
+	Stealth:          {name: "stealth on or off", buzz: "#..#####"},
+}
+
+// String returns the signal's name in the wearer's guide.
+func (s Signal) String() string { return table[s].name }
+
+// State is what is true now.
+type State struct {
+	// Ready means registered and able to call. Without it, NoService shows.
+	Ready bool
+	// Waiting is a press that has not been granted or queued yet.
+	Waiting, Queued bool
+	// Live must be set only while media is leaving under a grant. Watched
+	// counts only with it.
+	Live, Watched bool
+	// Offered is a stream that the receive button would accept.
+	Offered                                 bool
+	Recording, Emergency, LowBattery, Fault bool
+}
+
+func (s State) signals() [signalCount]bool {
+	return [signalCount]bool{
+		Emergency: s.Emergency, Watched: s.Live && s.Watched, Live: s.Live, Fault: s.Fault,
+		Queued: s.Queued, Waiting: s.Waiting, Recording: s.Recording, LowBattery: s.LowBattery,
+		Offered: s.Offered, Ready: s.Ready, NoService: !s.Ready,
+	}
+}
+
+func (r rhythm) length() time.Duration { return time.Duration(len(r)) * beat }
+
+// at returns the level of the repeating rhythm at an offset, and how long that
+// lasts, or 0 if it never changes.
+func (r rhythm) at(offset time.Duration) (on bool, lasts time.Duration) {
+	now := int(offset / beat)
+	on = r[now%len(r)] != '.'
+	for next := now + 1; next < now+len(r); next++ {
+		if (r[next%len(r)] != '.') != on {
+			return on, time.Duration(next)*beat - offset
+		}
+	}
+	return on, 0
+}
