@@ -1,0 +1,134 @@
+package decode
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+)
+
+// maxFrame is the largest frame read, and libpcap's own limit.
+const maxFrame = 256 << 10
+
+var pcapngMagic = []byte{0x0a, 0x0d, 0x0d, 0x0a}
+
+// origin is where a datagram was found in a capture.
+type origin struct {
+	Frame int            `json:"frame"` // from 1, as Wireshark counts
+	Time  time.Time      `json:"time"`
+	From  netip.AddrPort `json:"from"`
+	To    netip.AddrPort `json:"to"`
+}
+
+// frameReader returns the next frame of a capture, or io.EOF.
+type frameReader func() ([]byte, time.Time, layers.LinkType, error)
+
+// readCapture calls visit with each UDP datagram, and counts the frames.
+func readCapture(in io.Reader, visit func(*origin, []byte) error) (frames int, err error) {
+	defer func() { // pcapgo trusts some of the lengths in a file
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("damaged after packet %d: %v", frames, cause)
+		}
+	}()
+	next, err := openCapture(bufio.NewReader(in))
+	if err != nil {
+		return 0, fmt.Errorf("not a pcap or pcapng capture: %w", err)
+	}
+	for {
+		data, when, link, err := next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return frames, nil
+		case err != nil:
+			return frames, fmt.Errorf("cut short or damaged after packet %d: %w", frames, err)
+		}
+		frames++
+		if at, datagram := findUDP(data, firstLayer(link)); at != nil {
+			at.Frame, at.Time = frames, when.UTC()
+			if err := visit(at, datagram); err != nil {
+				return frames, err
+			}
+		}
+	}
+}
+
+func openCapture(in *bufio.Reader) (frameReader, error) {
+	magic, err := in.Peek(len(pcapngMagic))
+	if err != nil {
+		return nil, err
+	}
+	if bytes.Equal(magic, pcapngMagic) {
+		return openPcapng(in)
+	}
+	r, err := pcapgo.NewReader(in)
+	if err != nil {
+		return nil, err
+	}
+	r.SetSnaplen(maxFrame)
+	return func() ([]byte, time.Time, layers.LinkType, error) {
+		data, info, err := r.ReadPacketData()
+		if errors.Is(err, io.EOF) && info.CaptureLength > 0 { // a header with no frame after it
+			err = io.ErrUnexpectedEOF
+		}
+		return data, info.Timestamp, r.LinkType(), err
+	}, nil
+}
+
+func openPcapng(in io.Reader) (frameReader, error) {
+	r, err := pcapgo.NewNgReader(in, pcapgo.NgReaderOptions{WantMixedLinkType: true, SkipUnknownVersion: true})
+	if err != nil {
+		return nil, err
+	}
+	return func() ([]byte, time.Time, layers.LinkType, error) {
+		data, info, err := r.ReadPacketData()
+		if err != nil {
+			return nil, time.Time{}, 0, err
+		}
+		link, err := r.Interface(info.InterfaceIndex)
+		return data, info.Timestamp, link.LinkType, err
+	}, nil
+}
+
+func firstLayer(link layers.LinkType) gopacket.Decoder {
+	if link == layers.LinkTypeIPv4 || link == layers.LinkTypeIPv6 {
+		return layers.LinkTypeRaw
+	}
+	return link
+}
+
+// findUDP returns the innermost UDP datagram of a frame, so that one inside a
+// GTP tunnel is found too. The origin is nil if there is none.
+func findUDP(frame []byte, first gopacket.Decoder) (at *origin, datagram []byte) {
+	var from, to netip.Addr
+	for _, layer := range gopacket.NewPacket(frame, first, gopacket.NoCopy).Layers() {
+		switch l := layer.(type) {
+		case gopacket.NetworkLayer:
+			from, _ = netip.AddrFromSlice(l.NetworkFlow().Src().Raw())
+			to, _ = netip.AddrFromSlice(l.NetworkFlow().Dst().Raw())
+		case *layers.UDP:
+			at = &origin{From: netip.AddrPortFrom(from, uint16(l.SrcPort)), To: netip.AddrPortFrom(to, uint16(l.DstPort))}
+			datagram = l.Payload
+		}
+	}
+	return at, datagram
+}
+
+// payloadOf strips the headers from pasted octets that are a whole frame.
+func payloadOf(data []byte) []byte {
+	if claimsMCVideo(data) {
+		return data
+	}
+	for _, link := range []layers.LinkType{layers.LinkTypeRaw, layers.LinkTypeEthernet, layers.LinkTypeLinuxSLL, layers.LinkTypeLinuxSLL2} {
+		if _, datagram := findUDP(data, link); len(datagram) > 0 {
+			return datagram
+		}
+	}
+	return data
+}
