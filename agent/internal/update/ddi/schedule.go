@@ -1,0 +1,64 @@
+package ddi
+
+import (
+	"errors"
+	"math/rand/v2"
+	"net/http"
+	"time"
+)
+
+const (
+	shortestSleep = time.Second
+	longestSleep  = 24 * time.Hour
+	firstRetry    = 15 * time.Second // after a failure that may be a gap in coverage
+	longestRest   = time.Hour        // granted to an overloaded server unasked
+)
+
+// Schedule says when a device may next turn to the server. It spreads a fleet
+// that starts together and keeps it spread. It does no I/O.
+type Schedule struct {
+	due      time.Time
+	interval time.Duration
+	failures int
+	holding  bool
+}
+
+// NewSchedule places the first poll at random within spread of now.
+func NewSchedule(now time.Time, spread time.Duration) *Schedule {
+	return &Schedule{due: now.Add(rand.N(spread + 1)), interval: max(spread, shortestSleep), holding: true}
+}
+
+// Due is the time of the next poll.
+func (s *Schedule) Due() time.Time { return s.due }
+
+// Interval is the server's polling time.
+func (s *Schedule) Interval() time.Duration { return s.interval }
+
+// Open reports whether a request may be sent now. It may not before the first
+// poll, nor between a failure and the poll that follows it.
+func (s *Schedule) Open() bool { return !s.holding }
+
+// Polled places the next poll within a fifth of the server's polling time.
+func (s *Schedule) Polled(now time.Time, sleep time.Duration) {
+	if sleep > 0 {
+		s.interval = min(max(sleep, shortestSleep), longestSleep)
+	}
+	if !s.holding { // A whole round passed: polls that work while downloads fail do not reset the back-off.
+		s.failures = 0
+	}
+	s.holding = false
+	s.due = now.Add(s.interval*4/5 + rand.N(s.interval*2/5))
+}
+
+// Failed backs off. A server that answers 429 or 503 is asked ever more rarely
+// than its polling time, and never before its Retry-After. Anything else may be
+// lost coverage, so it is tried again sooner.
+func (s *Schedule) Failed(now time.Time, err error) {
+	s.failures, s.holding = min(s.failures+1, 12), true
+	wait := min(firstRetry<<(s.failures-1), s.interval)
+	if e, ok := errors.AsType[*StatusError](err); ok && (e.Code == http.StatusTooManyRequests || e.Code == http.StatusServiceUnavailable) {
+		wait = min(s.interval<<(s.failures-1), max(s.interval, longestRest))
+		wait = max(wait, min(e.RetryAfter, longestSleep))
+	}
+	s.due = now.Add(wait + rand.N(wait))
+}

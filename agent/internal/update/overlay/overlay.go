@@ -1,0 +1,184 @@
+// Package overlay reads a signed fleet configuration and lays it over a camera's
+// own, so that one file serves cameras that each have their own identity.
+//
+// The file's first line is "# ed25519 " and the base64 signature of all that
+// follows that line, which is TOML with a [fleet] table.
+package overlay
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"bodycam/internal/conffile"
+)
+
+// MaxSize is the limit of a signed file, enough to name thousands of cameras.
+const MaxSize = 256 << 10
+
+// pinned are the keys that decide where state is kept and whom the camera
+// trusts. A mistake in them could not be undone from afar.
+var pinned = []string{
+	"state_dir", "update.server", "update.tenant", "update.id", "update.token", "update.token_file",
+	"update.ca_file", "update.cert_file", "update.key_file", "update.insecure", "update.config_keys_file", "update.config_only",
+}
+
+// Overlay is a verified fleet configuration, as stored.
+type Overlay struct {
+	Serial int64  `json:"serial"`
+	Text   string `json:"text"` // TOML without the [fleet] table
+}
+
+// table is any TOML document. Its keys are judged later, by the agent's own reader.
+type table map[string]any
+
+func (*table) Validate() error { return nil }
+
+// ReadKeys reads one or more Ed25519 public keys from a PEM file.
+func ReadKeys(path string) ([]ed25519.PublicKey, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	var keys []ed25519.PublicKey
+	for block, rest := pem.Decode(data); block != nil; block, rest = pem.Decode(rest) {
+		parsed, _ := x509.ParsePKIXPublicKey(block.Bytes)
+		key, ok := parsed.(ed25519.PublicKey)
+		if !ok {
+			return nil, fmt.Errorf("%s holds a %s that is not an Ed25519 public key", path, block.Type)
+		}
+		keys = append(keys, key)
+	}
+	if len(keys) == 0 {
+		return nil, fmt.Errorf("%s holds no PEM public key", path)
+	}
+	return keys, nil
+}
+
+// Open verifies a signed file and checks that it is meant for this camera.
+func Open(file []byte, keys []ed25519.PublicKey, camera string) (Overlay, error) {
+	line, body, _ := bytes.Cut(file, []byte("\n"))
+	encoded, ok := strings.CutPrefix(string(line), "# ed25519 ")
+	signature, err := base64.StdEncoding.DecodeString(strings.TrimSpace(encoded))
+	if !ok || err != nil {
+		return Overlay{}, errors.New(`the configuration is not signed: its first line must be "# ed25519 SIGNATURE"`)
+	}
+	if !slices.ContainsFunc(keys, func(k ed25519.PublicKey) bool { return ed25519.Verify(k, body, signature) }) {
+		return Overlay{}, errors.New("the configuration was changed after signing, or its key is not trusted")
+	}
+	return parse(body, camera)
+}
+
+func parse(body []byte, camera string) (Overlay, error) {
+	doc := table{}
+	if err := conffile.Parse("fleet configuration", body, &doc); err != nil {
+		return Overlay{}, err
+	}
+	header, _ := doc["fleet"].(map[string]any)
+	serial, err := readHeader(header, camera)
+	if err != nil {
+		return Overlay{}, err
+	}
+	delete(doc, "fleet")
+	if doc, err = folded(doc); err != nil {
+		return Overlay{}, err
+	}
+	for _, key := range pinned {
+		if doc.sets(key) {
+			return Overlay{}, fmt.Errorf("%s can be set only on the camera", key)
+		}
+	}
+	text, err := toml.Marshal(doc)
+	return Overlay{Serial: serial, Text: string(text)}, err
+}
+
+func readHeader(header table, camera string) (serial int64, err error) {
+	for key := range header {
+		if key != "format" && key != "serial" && key != "cameras" {
+			return 0, fmt.Errorf("fleet.%s is unknown; valid here: cameras, format, serial", key)
+		}
+	}
+	if header["format"] != int64(1) {
+		return 0, errors.New("the configuration needs a [fleet] table with format = 1")
+	}
+	if serial, _ = header["serial"].(int64); serial < 1 {
+		return 0, errors.New("fleet.serial must be a whole number from 1 up")
+	}
+	if named, ok := header["cameras"]; ok {
+		if list, _ := named.([]any); !slices.Contains(list, any(camera)) {
+			return 0, fmt.Errorf("the list fleet.cameras does not name %q", camera)
+		}
+	}
+	return serial, nil
+}
+
+func (t table) sets(dotted string) bool {
+	name, rest, nested := strings.Cut(dotted, ".")
+	value, ok := t[name]
+	if inner, isTable := value.(map[string]any); nested && isTable {
+		return table(inner).sets(rest)
+	}
+	return ok
+}
+
+// folded lowers the case of sections and their keys, which the agent's reader
+// ignores: "State_Dir" must meet the same rules as "state_dir".
+func folded(t table) (table, error) {
+	lower := func(in table) (table, error) {
+		out := table{}
+		for key, value := range in {
+			out[strings.ToLower(key)] = value
+		}
+		if len(out) != len(in) {
+			return nil, errors.New("two keys differ only in case")
+		}
+		return out, nil
+	}
+	out, err := lower(t)
+	for name, value := range out {
+		if section, ok := value.(map[string]any); ok {
+			if section, err = lower(section); err != nil {
+				break
+			}
+			out[name] = section
+		}
+	}
+	return out, err
+}
+
+// Merge returns the camera's own file with the overlay's values in place of its
+// own. Tables are merged key by key; lists are replaced whole.
+func (o Overlay) Merge(localPath string) ([]byte, error) {
+	base, top := table{}, table{}
+	if err := errors.Join(conffile.Load(localPath, &base), toml.Unmarshal([]byte(o.Text), &top)); err != nil {
+		return nil, err
+	}
+	base, err := folded(base)
+	if err != nil {
+		return nil, err
+	}
+	text, err := toml.Marshal(merge(base, top))
+	return fmt.Appendf(nil, "# Generated at each start from %q and fleet configuration %d. Edits are lost.\n%s", localPath, o.Serial, text), err
+}
+
+func merge(base, top map[string]any) map[string]any {
+	out := maps.Clone(base)
+	for key, value := range top {
+		under, isTable := out[key].(map[string]any)
+		if over, ok := value.(map[string]any); ok && isTable {
+			value = merge(under, over)
+		}
+		out[key] = value
+	}
+	return out
+}
