@@ -51,13 +51,13 @@ type store struct {
 	measure func(dir string) (space, error)
 
 	mu      sync.Mutex
-	lock    *os.File        // keeps a second agent out; nil until the folder is ours
-	current string          // the recording being written
-	refused map[string]bool // recordings whose failed recovery has been logged
+	lock    *os.File         // keeps a second agent out; nil until the folder is ours
+	current string           // the recording being written
+	refused map[string]error // why a recording could not be recovered
 }
 
 func newStore(root string, signer crypto.Signer, log *slog.Logger, freed func()) *store {
-	return &store{root: root, signer: signer, log: log, freed: freed, measure: measure, refused: map[string]bool{}}
+	return &store{root: root, signer: signer, log: log, freed: freed, measure: measure, refused: map[string]error{}}
 }
 
 // prepare makes the folder and recovers the recordings that were left open. The
@@ -112,15 +112,19 @@ func (s *store) claim() error {
 
 func (s *store) recover(id string) {
 	dir := filepath.Join(s.root, id)
-	if !chain.IsOpen(dir) {
+	if errors.Is(s.refused[id], chain.ErrNotLeftOpen) || !chain.IsOpen(dir) {
 		return
 	}
-	if err := chain.Recover(dir, s.signer); err == nil {
+	err := chain.Recover(dir, s.signer)
+	if err == nil {
 		s.log.Warn("evidence recovered after an interruption", "recording", id)
-	} else if !s.refused[id] {
-		s.refused[id] = true
+		delete(s.refused, id)
+		return
+	}
+	if s.refused[id] == nil {
 		s.log.Error("evidence is kept as it is, without a signed end", "recording", id, "error", err)
 	}
+	s.refused[id] = err
 }
 
 // writing hides a recording from the uploader until the next prepare.

@@ -211,6 +211,9 @@ func (w *Writer) Abandon() {
 	}
 }
 
+// ErrNotLeftOpen is Recover's refusal; trying again will not help.
+var ErrNotLeftOpen = errors.New("this camera's key did not leave it open")
+
 // Recover ends an open recording that nobody is writing: it removes a torn last
 // part and signs that the recording was interrupted. Only the last segment
 // changes. It refuses a recording without a valid open mark, so that it cannot
@@ -227,7 +230,8 @@ func Recover(dir string, signer crypto.Signer) error {
 	w := &Writer{dir: dir, signer: signer}
 	var last Part
 	var torn int
-	for i := len(names) - 1; i >= 0 && last.Kind == 0; i-- {
+	// A segment is begun only after a whole part, so the last is in one of two.
+	for i := len(names) - 1; i >= max(len(names)-2, 0) && last.Kind == 0; i-- {
 		data, err := ReadFile(dir, names[i])
 		if err != nil {
 			return err
@@ -247,7 +251,7 @@ func Recover(dir string, signer crypto.Signer) error {
 		return removeMark(dir)
 	}
 	if last.Kind == 0 || !hasValidMark(dir, last.Chain, key) {
-		return errors.New("this camera's key did not leave it open")
+		return ErrNotLeftOpen
 	}
 	w.chain, w.number, w.previous = last.Chain, last.Number+1, last.hash()
 	w.Length, w.Emergency = last.Length, last.Flags&flagEmergency != 0
