@@ -244,7 +244,7 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 	if !ok || index < p.reportIndex {
 		return
 	}
-	t.reported.store(now)
+	t.reported(now)
 	since, newest := p.reportAt, p.outbox.slot(index)
 	if since.IsZero() {
 		since = t.began

@@ -32,8 +32,7 @@ type Sender struct {
 	started chan struct{}
 	wake    chan struct{}
 	done    chan struct{}
-	// left is when media last left; reported, when the peer last reported on it.
-	left, reported instant
+	left    instant
 
 	// mu is held for every write to the network. No write blocks.
 	mu           sync.Mutex
@@ -41,9 +40,13 @@ type Sender struct {
 	encoder      Encoder
 	audio, video outTrack
 	speech       speechState
-	pacer        pacer
-	packetizer   h264.Packetizer
-	enqueue      func(payload []byte, last bool) // Bound once, to spare an allocation a frame.
+	// reportedAt is when a receiver report last showed our packets arriving, and
+	// reportGap how long such reports have lately been apart.
+	reportedAt time.Time
+	reportGap  time.Duration
+	pacer      pacer
+	packetizer h264.Packetizer
+	enqueue    func(payload []byte, last bool) // Bound once, to spare an allocation a frame.
 }
 
 // outTrack is one RTP stream that we send.
@@ -124,9 +127,24 @@ func (t *Sender) Started() <-chan struct{} { return t.started }
 // Left is when the kernel last took a packet, or the zero time.
 func (t *Sender) Left() time.Time { return t.left.load() }
 
-// Reported is when a receiver report last showed our packets arriving, or the
-// zero time if the peer has sent none.
-func (t *Sender) Reported() time.Time { return t.reported.load() }
+// Unreported is how long the peer's receiver reports are overdue. It is 0 for a
+// peer that sends none, which RTP allows.
+func (t *Sender) Unreported(now time.Time) time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.reportGap == 0 {
+		return 0
+	}
+	return max(0, now.Sub(t.reportedAt)-2*t.reportGap)
+}
+
+func (t *Sender) reported(now time.Time) {
+	// Reports on audio and video come together. 7.5 s is RFC 3550's longest interval.
+	if gap := now.Sub(t.reportedAt); !t.reportedAt.IsZero() && gap > reportInterval/4 {
+		t.reportGap = max(min(gap, 7500*time.Millisecond), t.reportGap*3/4)
+	}
+	t.reportedAt = now
+}
 
 // BitRate is the current video rate, in bit/s.
 func (t *Sender) BitRate() int {

@@ -50,7 +50,7 @@ type Options struct {
 	Counters *Counters
 }
 
-// Session is not safe for concurrent use, except for Deliver.
+// Session is not safe for concurrent use, except for DeliverMBMS.
 type Session struct {
 	options               Options
 	audio, video, control line
@@ -58,7 +58,7 @@ type Session struct {
 	ssrc                  uint32          // Ours, in control messages and receiver reports.
 	cname                 string
 
-	messages chan wire.Message
+	messages chan Control
 	heard    instant
 	sender   atomic.Pointer[Sender]
 	outbox   *outbox // Made at the first grant.
@@ -85,7 +85,7 @@ func Listen(options Options) (*Session, error) {
 	s := &Session{
 		options: options, ssrc: NewSSRC(), cname: hex.EncodeToString(id[:]),
 		description: sdp.Description{ID: uint64(NewSSRC()), Origin: options.Local},
-		messages:    make(chan wire.Message, maxControl), sequences: map[source]uint16{},
+		messages:    make(chan Control, maxControl), sequences: map[source]uint16{},
 	}
 	s.audio.kind, s.video.kind, s.control.kind = sdp.Audio, sdp.Video, sdp.Control
 	for _, l := range s.lines() {
@@ -122,8 +122,14 @@ func (s *Session) Close() {
 	s.readers.Wait()
 }
 
+// Control is a control message from the server.
+type Control struct {
+	Message wire.Message
+	MBMS    bool // It came on a subchannel.
+}
+
 // Messages yields the server's control messages.
-func (s *Session) Messages() <-chan wire.Message { return s.messages }
+func (s *Session) Messages() <-chan Control { return s.messages }
 
 // Heard is when a valid packet last came by unicast, or the zero time.
 func (s *Session) Heard() time.Time { return s.heard.load() }
@@ -195,17 +201,21 @@ func (s *Session) read(l *line, conn *net.UDPConn) {
 			continue
 		}
 		s.heard.store(time.Now())
-		s.Deliver(l.kind, packet, t.formats)
+		s.deliver(l.kind, packet, t.formats, false)
 	}
 }
 
-// Deliver takes a packet in the clear, from unicast or from an MBMS subchannel,
-// whose formats may differ. It keeps no reference to packet.
-func (s *Session) Deliver(kind sdp.Kind, packet []byte, formats Formats) {
+// DeliverMBMS takes a packet in the clear from a subchannel, whose formats may
+// differ from the call's. It keeps no reference to packet.
+func (s *Session) DeliverMBMS(kind sdp.Kind, packet []byte, formats Formats) {
+	s.deliver(kind, packet, formats, true)
+}
+
+func (s *Session) deliver(kind sdp.Kind, packet []byte, formats Formats, mbms bool) {
 	var err error
 	switch {
 	case kind == sdp.Control:
-		err = s.deliverControl(packet)
+		err = s.deliverControl(packet, mbms)
 	case secure.IsRTCP(packet):
 		err = s.deliverRTCP(kind, packet)
 	default:
@@ -216,14 +226,14 @@ func (s *Session) Deliver(kind sdp.Kind, packet []byte, formats Formats) {
 	}
 }
 
-func (s *Session) deliverControl(packet []byte) (err error) {
+func (s *Session) deliverControl(packet []byte, mbms bool) (err error) {
 	for m, bad := range wire.Messages(packet) {
 		if bad != nil {
 			err = bad
 			continue
 		}
 		select {
-		case s.messages <- m:
+		case s.messages <- Control{m, mbms}:
 		default:
 		}
 	}

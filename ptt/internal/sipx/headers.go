@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -100,6 +101,16 @@ func NewRefusal(method sip.RequestMethod, res *sip.Response) *Refusal {
 		}
 	}
 	return r
+}
+
+// EndsDialog reports whether the peer no longer has the dialog (RFC 3261 section 12.2.1.2).
+func (r *Refusal) EndsDialog() bool {
+	return r.Status == sip.StatusCallTransactionDoesNotExists || r.Status == sip.StatusRequestTimeout
+}
+
+// Passing reports whether the same request may well succeed a little later.
+func (r *Refusal) Passing() bool {
+	return r.Status/100 == 5 || slices.Contains([]int{408, 429, 480, 486, 487, 491}, r.Status)
 }
 
 func (r *Refusal) Error() string {

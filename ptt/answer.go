@@ -1,0 +1,157 @@
+package ptt
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"bodycam/ptt/internal/body"
+	"bodycam/ptt/internal/participant"
+	"bodycam/ptt/internal/sdp"
+	"bodycam/ptt/internal/sipx"
+)
+
+// takeInvite answers an incoming call at once, or refuses it (TS 24.281 clauses
+// 6.2.3 and 9.2.1.2.1.2). A camera has no way to ring.
+func (c *Client) takeInvite(r request) {
+	info := r.info
+	// In these calls it is the callee who sends (clauses 12.2 and 15).
+	remote := info.SessionType == body.VideoPull || info.SessionType == body.Ambient && info.AmbientViewingType != "local-init"
+	allowed := info.SessionType == body.VideoPull && c.AllowRemoteStart || info.SessionType == body.Ambient && c.AllowAmbientViewing
+	forced := strings.HasPrefix(strings.ToLower(sipx.Get(r.Request, "Priv-Answer-Mode")), "auto")
+	switch {
+	case remote && (!allowed || !c.trusts(r) || c.Encode == nil):
+		c.notify(NoticeRemoteRefused, info.CallingUser, fmt.Sprintf("%s from %s is not allowed", info.SessionType, r.sender()))
+		r.refuse(sip.StatusForbidden, "Forbidden", warnNotAllowed, "function not allowed due to local policy")
+	case c.DeclineCalls && !forced && !remote:
+		r.refuse(sip.StatusTemporarilyUnavailable, "Temporarily Unavailable", warnDeclined, "user declined the call invitation")
+	case c.busyFor(info, remote):
+		if remote {
+			c.notify(NoticeRemoteRefused, info.CallingUser, info.SessionType+" while busy")
+		}
+		r.Reply(sip.StatusBusyHere, "Busy Here")
+	default:
+		if err := c.answer(r, remote); err != nil {
+			c.Log.Warn("incoming call refused", "caller", info.CallingUser, "error", err)
+			r.Reply(sip.StatusNotAcceptableHere, "Not Acceptable Here")
+		}
+	}
+}
+
+// busyFor reports whether the present call matters more than an incoming one. Merely
+// being in the group's chat does not; it is rejoined afterwards.
+func (c *Client) busyFor(info body.Info, remote bool) bool {
+	k := c.call
+	switch {
+	case k == nil:
+		return c.urgent() && (remote || !sipx.SameURI(info.CallingGroup, c.Group))
+	case !k.up || c.urgent() || k.sender != nil:
+		return true
+	}
+	return info.Emergency != body.True && (len(k.playing) > 0 || !c.inOwnGroup(k))
+}
+
+func (c *Client) answer(r request, remote bool) error {
+	sessionType, group := cmp.Or(r.info.SessionType, body.Prearranged), r.info.CallingGroup
+	switch {
+	case !slices.Contains([]string{body.Prearranged, body.Chat, "adhoc"}, sessionType):
+		group = ""
+	case group == "":
+		group = c.Group
+	}
+	if sessionType == body.Ambient && !remote { // We are the viewer.
+		sessionType = body.VideoPush
+	}
+	k, err := c.newCall(sessionType, group)
+	if err != nil {
+		return err
+	}
+	k.remote, k.broadcast = remote, r.info.Broadcast
+	res, err := c.acceptOffer(k, r)
+	if err == nil {
+		k.dialog, err = sipx.AcceptDialog(r.Request, res)
+	}
+	if err != nil || !r.Respond(res) {
+		k.close()
+		return err
+	}
+	if c.call != nil {
+		c.hangUp("another call has come in")
+	}
+	c.call = k
+	implicit := participant.NotOffered
+	if remote {
+		c.notify(NoticeRemoteStart, r.info.CallingUser, sessionType)
+		c.press, k.asked, implicit = press{wanted: !k.covert(), remote: true}, true, participant.Refused
+		if k.params.ImplicitRequest {
+			implicit = participant.Accepted
+		}
+	} else {
+		c.notify(NoticeIncomingCall, r.info.CallingUser, sessionType)
+	}
+	c.takeIndications(k, r.info)
+	c.establish(false, implicit)
+	return nil
+}
+
+// takeReinvite takes a re-INVITE or UPDATE: a refresh, new media or a new urgency.
+func (c *Client) takeReinvite(r request) {
+	k := c.call
+	if k.inviting { // RFC 3261 section 14.2
+		r.Reply(491, "Request Pending")
+		return
+	}
+	res, err := c.acceptOffer(k, r)
+	if err != nil {
+		c.Log.Warn("change to the call refused", "error", err)
+		r.Reply(sip.StatusNotAcceptableHere, "Not Acceptable Here")
+		return
+	}
+	r.Respond(res)
+	k.dialog.Retarget(r.Request)
+	k.keepAlive(c.now)
+	c.refitSender()
+	c.takeCallState(r.info)
+}
+
+// acceptOffer applies a request's offer and session timer, and returns the 200.
+// Within a call, a request without an offer changes nothing.
+func (c *Client) acceptOffer(k *call, r request) (res *sip.Response, err error) {
+	ours := func(offered sdp.Params) sdp.Params {
+		return sdp.Params{
+			Queueing: offered.Queueing, Priority: min(c.Priority, offered.Priority),
+			ReceptionPriority: min(c.ReceptionPriority, offered.ReceptionPriority),
+			ImplicitRequest:   offered.ImplicitRequest && k.remote && !k.up,
+		}
+	}
+	var text []byte
+	if offer := r.parts.Find(body.TypeSDP); offer != nil || !k.up {
+		var params sdp.Params
+		if text, err = k.media.Answer(offer, func(offered sdp.Params) sdp.Params { params = offered; return ours(offered) }); err == nil {
+			k.params = params
+		}
+	} else if r.IsInvite() {
+		text, err = k.media.Offer(ours(k.params))
+	}
+	if err != nil {
+		return nil, err
+	}
+	res = r.Response(sip.StatusOK, "OK")
+	c.link.AddContact(res)
+	sipx.Add(res, "Allow", allowedMethods)
+	seconds, refresher := sipx.SessionExpires(r.Request)
+	if refresher != "uac" {
+		refresher = "uas"
+	}
+	if k.timer.restart(c.now, seconds, refresher == "uas"); seconds > 0 {
+		sipx.Add(res, "Require", "timer")
+		sipx.Add(res, "Session-Expires", fmt.Sprintf("%d;refresher=%s", seconds, refresher))
+	}
+	if text != nil {
+		sipx.SetBody(res, body.Part{Type: body.TypeSDP, Data: text})
+	}
+	return res, nil
+}

@@ -1,0 +1,56 @@
+package ptt
+
+import (
+	"time"
+
+	"bodycam/codec/amr"
+	"bodycam/codec/h264"
+	"bodycam/ptt/internal/location"
+	"bodycam/ptt/internal/mbms"
+	"bodycam/ptt/internal/media"
+	"bodycam/ptt/internal/secure"
+)
+
+// Uplink tells the encoders what one grant needs, and takes their output. Neither
+// callback blocks, and neither sends anything once the grant has ended.
+type Uplink struct {
+	BitRate int
+	// SingleNAL demands NAL units of at most MaxPayload bytes.
+	SingleNAL  bool
+	MaxPayload int
+	Band       amr.Band
+	Mode       uint8
+	// Video takes access units, of which the first must be a key unit. It is nil
+	// if the call has no video, as Speech is if it has no audio.
+	Video  func(h264.AccessUnit)
+	Speech func(frame amr.Frame, captured time.Time)
+}
+
+// Encoder is steered by the client during a grant: KeyFrame, SetBitRate,
+// SetSpeechMode and Stop. None of them may block or call the Uplink.
+type Encoder = media.Encoder
+
+// Sink takes one received stream, in order and in lip sync: Video, Speech and Close.
+type Sink = media.Sink
+
+// Position is a fix: Latitude, Longitude and Time. The zero Position is unknown.
+type Position = location.Position
+
+// Radio makes an MBMS bearer's packets arrive on a network interface: Activate and Release.
+type Radio = mbms.Radio
+
+// Bearer is an announced MBMS bearer: TMGI, ServiceAreas, Frequency and Group.
+type Bearer = mbms.Bearer
+
+// Keyer agrees SRTP keys through SDP attributes: Send and Receive. It is where
+// MIKEY-SAKKE would plug in.
+type Keyer = secure.Keyer
+
+// Key is an SRTP master key of 16 octets and its salt of 12.
+type Key = secure.Key
+
+var sdes Keyer = secure.SDES{}
+
+// ProvisionedKeys derives each call's keys from a secret of at least 16 octets
+// that the server has too.
+func ProvisionedKeys(secret []byte) (Keyer, error) { return secure.NewProvisioned(secret) }

@@ -1,0 +1,121 @@
+package ptt
+
+// TransmitState is how far a press has got.
+type TransmitState string
+
+// The states. Live is shown only while media is leaving under a grant and the
+// server shows signs of life; Waiting, when a press is kept for want of either.
+const (
+	Idle       TransmitState = "idle"
+	Waiting    TransmitState = "waiting"
+	Requesting TransmitState = "requesting"
+	Queued     TransmitState = "queued"
+	Live       TransmitState = "live"
+	Ending     TransmitState = "ending"
+)
+
+// Urgency is the priority of a call.
+type Urgency string
+
+// The urgencies.
+const (
+	Normal        Urgency = "normal"
+	ImminentPeril Urgency = "imminent_peril"
+	Emergency     Urgency = "emergency"
+)
+
+// Status is a snapshot of the client.
+type Status struct {
+	Registered bool `json:"registered"`
+	// Affiliated is set once the server has confirmed it.
+	Affiliated bool `json:"affiliated"`
+	// Call is the session type of the established call, or empty.
+	Call      string `json:"call,omitempty"`
+	Encrypted bool   `json:"encrypted"`
+
+	Transmit TransmitState `json:"transmit"`
+	// Wanted is set from a press until the wearer or the server ends it.
+	Wanted bool `json:"transmit_wanted"`
+	// Covert is set during ambient viewing, of which the wearer is shown nothing.
+	Covert bool `json:"covert,omitempty"`
+	// Grant is nil without one.
+	Grant *Grant `json:"grant,omitempty"`
+	// Streams are the others' transmissions, oldest first.
+	Streams []Stream `json:"streams,omitempty"`
+
+	// Urgency is what the wearer has declared. UrgencyConfirmed is set once the
+	// server has accepted the alert or the call.
+	Urgency          Urgency `json:"urgency"`
+	UrgencyConfirmed bool    `json:"urgency_confirmed"`
+
+	// MBMS is "off", "none", "announced", "available" or "listening".
+	MBMS string `json:"mbms"`
+	// Problem says why there is no service or no call.
+	Problem string `json:"problem,omitempty"`
+
+	// ForeignPackets came from an address that was not negotiated, and
+	// InvalidPackets were malformed, forged or replayed. Both were ignored.
+	ForeignPackets uint64 `json:"foreign_packets"`
+	InvalidPackets uint64 `json:"invalid_packets"`
+	// UnsentFrames are pictures that the link had no room for.
+	UnsentFrames uint64 `json:"unsent_frames"`
+}
+
+// Grant is a permission to transmit.
+type Grant struct {
+	AudioSSRC uint32 `json:"audio_ssrc"`
+	VideoSSRC uint32 `json:"video_ssrc"`
+	// BitRate is what the link allows video now, in bit/s.
+	BitRate int `json:"bit_rate"`
+	// Viewers have started to watch. No message says that one has stopped.
+	Viewers []string `json:"viewers,omitempty"`
+}
+
+// Stream is another participant's transmission.
+type Stream struct {
+	User string `json:"user"`
+	// Wanted is set once it has been asked for, and Receiving once it is played.
+	Wanted    bool `json:"wanted"`
+	Receiving bool `json:"receiving"`
+}
+
+// NoticeKind sorts notices by what they mean to the wearer.
+type NoticeKind string
+
+// The kinds of notice.
+const (
+	NoticeGranted NoticeKind = "granted"
+	NoticeQueued  NoticeKind = "queued"
+	// NoticeDenied ends a press that was never granted, and NoticeStopped one that
+	// was: by a revoke, for want of a viewer, or because its time ran out.
+	NoticeDenied  NoticeKind = "denied"
+	NoticeStopped NoticeKind = "stopped"
+	// NoticeInterrupted leaves the press waiting.
+	NoticeInterrupted NoticeKind = "interrupted"
+	NoticeWatched     NoticeKind = "watched"
+
+	NoticeRemoteStart   NoticeKind = "remote_start"
+	NoticeRemoteRefused NoticeKind = "remote_start_refused"
+
+	NoticeIncomingCall    NoticeKind = "incoming_call"
+	NoticeOffered         NoticeKind = "offered"
+	NoticeReceptionFailed NoticeKind = "reception_failed"
+	NoticeReceptionEnded  NoticeKind = "reception_ended"
+
+	NoticeUrgencyConfirmed NoticeKind = "urgency_confirmed"
+	NoticeUrgencyRefused   NoticeKind = "urgency_refused"
+	// NoticeAlert is another user's emergency, and NoticeAlertOver its end.
+	NoticeAlert     NoticeKind = "alert"
+	NoticeAlertOver NoticeKind = "alert_over"
+)
+
+// Notice is an event to show and to record.
+type Notice struct {
+	Kind NoticeKind
+	// User is the viewer, caller, transmitter or alerting user, if there is one.
+	User string
+	// Text gives the cause, for logs.
+	Text string
+	// Covert is set during ambient viewing: record it, but show nothing.
+	Covert bool
+}
