@@ -81,6 +81,7 @@ type Member struct {
 type Send struct {
 	To      ID
 	Message wire.Message
+	Common  bool // every session gets it, so an MBMS subchannel can carry it
 }
 
 // Ready is what a machine produced. Apply the routes first, so that media can

@@ -84,7 +84,7 @@ func (n *NonControlling) up(p *party, m wire.Message) {
 }
 
 func (n *NonControlling) toController(m wire.Message) {
-	n.ready.Sends = append(n.ready.Sends, Send{Upstream, m})
+	n.ready.Sends = append(n.ready.Sends, Send{To: Upstream, Message: m})
 }
 
 // Receive implements Function.

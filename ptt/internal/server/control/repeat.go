@@ -26,7 +26,7 @@ type series struct {
 // send emits m, with the Track Info that leads back to the participant.
 func (c *call) send(p *party, m wire.Message) {
 	m.Track = p.track
-	c.ready.Sends = append(c.ready.Sends, Send{p.ID, m})
+	c.ready.Sends = append(c.ready.Sends, Send{To: p.ID, Message: m})
 }
 
 // repeat sends m now, and up to times in all until it is acknowledged or cancelled.

@@ -94,6 +94,7 @@ func (c *call) awaitViewer(s *stream) {
 // and 6.5.4.6). The transmitter's own non-controlling function learns of it
 // from Granted.
 func (c *call) announce(s *stream) {
+	defer c.markCommon(len(c.ready.Sends), wire.TransmissionNotification)
 	sequence := c.nextSequence()
 	for _, p := range c.parties {
 		if p.via == nil && p != s.owner {
@@ -146,7 +147,14 @@ func (c *call) idle() wire.Message {
 	return wire.Message{Kind: wire.Idle, Sequence: c.nextSequence(), Indicator: c.indicator()}
 }
 
+func (c *call) markCommon(from int, k wire.Kind) {
+	for i := from; i < len(c.ready.Sends); i++ {
+		c.ready.Sends[i].Common = c.ready.Sends[i].Message.Kind == k
+	}
+}
+
 func (c *call) sendAll(m wire.Message) {
+	defer c.markCommon(len(c.ready.Sends), m.Kind)
 	for _, p := range c.parties {
 		if p.via == nil {
 			c.send(p, m)

@@ -1,0 +1,199 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"bodycam/ptt/internal/body"
+	"bodycam/ptt/internal/sdp"
+	"bodycam/ptt/internal/server/control"
+	"bodycam/ptt/internal/server/relay"
+	"bodycam/ptt/internal/server/sipnet"
+	"bodycam/ptt/internal/sipx"
+)
+
+const (
+	// mergeTime limits one attempt to reach the controller, and mergePause follows it.
+	mergeTime  = 5 * time.Second
+	mergePause = 2 * time.Second
+)
+
+// trunk is a group's link to the server that controls its calls once merged.
+// This server calls in there as one member.
+type trunk struct {
+	peer
+	wanted bool
+	nudge  chan struct{} // wanted has changed
+}
+
+func (s *Server) openTrunk(g *group, own *tls.Config) error {
+	c := g.Controller
+	if c == nil {
+		return nil
+	}
+	clientTLS, err := sipnet.ClientTLS(c.CA, own)
+	if err != nil {
+		return err
+	}
+	endpoint, err := sipnet.New(s.serveController, 0, clientTLS)
+	if err != nil {
+		return err
+	}
+	transport, address, _ := c.Address() // validated
+	flow := sipnet.Flow{Transport: strings.ToUpper(transport), Remote: address, Dial: address}
+	g.trunk = &trunk{peer: peer{endpoint, flow}, wanted: !c.Manual, nudge: make(chan struct{}, 1)}
+	return nil
+}
+
+// serveController takes a controller's requests, which can only be in our dialog.
+func (s *Server) serveController(req *sip.Request, tx sip.ServerTransaction) {
+	if sipx.HasToTag(req) {
+		s.serve(req, tx)
+	} else {
+		_ = tx.Respond(sip.NewResponseFromRequest(req, sip.StatusForbidden, reasons[sip.StatusForbidden], nil)) // Nobody to tell.
+	}
+}
+
+// SetMerged merges the calls of every group that has a controller, now and
+// whenever it can be reached, or splits them off.
+func (s *Server) SetMerged(wanted bool) {
+	s.locked(func(time.Time) {
+		for _, g := range s.groupList {
+			if g.trunk == nil {
+				continue
+			}
+			g.trunk.wanted = wanted
+			select {
+			case g.trunk.nudge <- struct{}{}:
+			default:
+			}
+			if g.call != nil && !wanted && g.call.merged() {
+				g.call.byID[control.Upstream].hangUp("the operator has split the group")
+			}
+		}
+	})
+}
+
+func (c *call) merged() bool { return c.byID[control.Upstream] != nil }
+
+// followController keeps a call merged for as long as that is wanted. Whenever
+// it is not merged, the call goes on under this server's own control.
+func (c *call) followController() {
+	s, t := c.server, c.group.trunk
+	if t == nil || c.broadcast {
+		return
+	}
+	c.merging = t.wanted
+	s.spawn(func() {
+		for c.ctx.Err() == nil {
+			due := false
+			s.locked(func(time.Time) { due = t.wanted && !c.merged() })
+			if due {
+				if err := c.merge(); err != nil && c.ctx.Err() == nil {
+					s.log.Warn("cannot merge", "group", c.group.ID, "controller", t.flow.String(), "error", err)
+				}
+			}
+			s.locked(func(time.Time) {
+				c.merging = false
+				c.checkCompany()
+			})
+			select {
+			case <-c.ctx.Done():
+			case <-t.nudge:
+			case <-time.After(mergePause):
+			}
+		}
+	})
+}
+
+// merge calls the controller and hands the call to it. The lock must not be held.
+func (c *call) merge() error {
+	s, t := c.server, c.group.trunk
+	ctx, cancel := context.WithTimeout(c.ctx, mergeTime)
+	defer cancel()
+	terms := c.offers(t.flow)[0]
+	x, err := c.controllerSession(terms)
+	if err != nil {
+		return err
+	}
+	res, err := x.callController(ctx)
+	if err != nil {
+		x.leg.Close()
+		return err
+	}
+	s.locked(func(now time.Time) {
+		if err = x.takeAnswer(ctx, now, res, terms); err == nil && !t.wanted {
+			err = errors.New("the operator has split the group")
+		}
+		if err != nil {
+			x.decline(err)
+			return
+		}
+		c.byID[x.id], s.sessions[x.dialog.CallID()] = x, x
+		c.function = c.function.(*control.Controlling).Merge(now)
+		x.established = true
+		x.leg.KeepAlive()
+		x.catchUp(now)
+		s.log.Info("merged", "group", c.group.ID, "controller", t.flow.String())
+	})
+	return err
+}
+
+func (c *call) controllerSession(terms relay.Terms) (*session, error) {
+	t, conf := c.group.trunk, c.group.Controller
+	local := t.endpoint.Local(t.flow)
+	if !local.IsValid() {
+		return nil, errors.New("no route, or the name is unknown")
+	}
+	x, err := c.newSession(nil, t.peer, netip.Addr{}, local.Addr())
+	if err != nil {
+		return nil, err
+	}
+	user, _ := sipx.ParseURI(conf.User) // Both are validated.
+	psi, _ := sipx.ParseURI(conf.PSI)
+	x.name, x.dialog = conf.PSI, sipx.NewDialog(user, psi, psi)
+	x.contact = "<" + c.server.contact(t.peer, c.name) + ">" + sipx.FeatureTags
+	x.params = sdp.Params{Queueing: true, Priority: 255, ReceptionPriority: 255}
+	if err := x.leg.Offer(terms); err != nil {
+		x.leg.Close()
+		return nil, err
+	}
+	return x, nil
+}
+
+// callController sends the INVITE, answers one challenge, and returns the 2xx.
+func (x *session) callController(ctx context.Context) (*sip.Response, error) {
+	conf := x.call.group.Controller
+	user, _ := sipx.ParseURI(conf.User)
+	var challenge *sip.Response
+	for {
+		req := x.newInvite(body.Info{SessionType: body.Chat, RequestURI: conf.Group}, "uac")
+		sipx.AddService(req)
+		if challenge != nil {
+			if err := sipnet.Authorize(req, challenge, usernames(conf.Username, user)[0], conf.Password); err != nil {
+				return nil, err
+			}
+		}
+		res, err := x.call.server.ask(ctx, x.peer, x.topic("merge"), x.dialog, req)
+		switch {
+		case err != nil || res.IsSuccess():
+			return res, err
+		case challenge != nil || res.StatusCode != sip.StatusUnauthorized && res.StatusCode != sip.StatusProxyAuthRequired:
+			return nil, sipx.NewRefusal(sip.INVITE, res)
+		}
+		challenge = res
+	}
+}
+
+// split takes control back after the session with the controller has ended.
+func (c *call) split(now time.Time) {
+	c.function = c.function.(*control.NonControlling).Split(now)
+	c.flush()
+	c.server.log.Info("split", "group", c.group.ID)
+}

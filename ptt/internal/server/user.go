@@ -1,0 +1,259 @@
+package server
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+	"golang.org/x/time/rate"
+
+	"bodycam/ptt/internal/server/config"
+	"bodycam/ptt/internal/server/sipnet"
+	"bodycam/ptt/internal/sipx"
+)
+
+const (
+	maxRegistration = time.Hour
+	// One address may fail to authenticate this often, and this many are tracked.
+	failuresPerSecond, failureBurst = 2, 30
+	maxStrangers                    = 4096
+)
+
+// user is a configured user and its one client.
+type user struct {
+	config.User
+	uri     sip.Uri
+	limiter *rate.Limiter
+
+	binding *binding // nil when not registered
+	// claimed is a registration that only a token, yet to come, can prove.
+	claimed *binding
+	presence
+
+	alert    *group // where it has raised an emergency alert
+	position *Position
+}
+
+// presence is what a user has published. It ends with the registration.
+type presence struct {
+	authorised    bool // by its token
+	clientID      string
+	automatic     bool // answer mode
+	affiliations  []*group
+	aliases       []string
+	pid, aliasPID string
+	etags         map[publication]string
+	subscriptions []*subscription
+}
+
+// binding is where a user's client is reached.
+type binding struct {
+	flow       sipnet.Flow
+	target     sip.Uri
+	path       []string
+	expires    time.Time
+	registered bool // by a REGISTER, which set target, path and expires
+	direct     bool // no proxy shares the flow, so it identifies the user
+
+	welcomed map[*group]bool // told of the group's bearer and alerts
+	inArea   map[*group]bool // hears the general purpose subchannel
+}
+
+func newUser(c config.User, perSecond int) *user {
+	uri, _ := sipx.ParseURI(c.ID) // validated
+	return &user{User: c, uri: uri, limiter: rate.NewLimiter(rate.Limit(perSecond), 2*perSecond)}
+}
+
+func usernames(configured string, uri sip.Uri) []string {
+	switch {
+	case configured != "":
+		return []string{configured}
+	case uri.Scheme == "tel":
+		return []string{uri.Raw()}
+	}
+	return []string{uri.User, uri.User + "@" + uri.Host}
+}
+
+func (r *request) newBinding() *binding {
+	return &binding{
+		flow: r.flow, target: r.from.uri, direct: !r.proxied, expires: r.now.Add(maxRegistration),
+		welcomed: map[*group]bool{}, inArea: map[*group]bool{},
+	}
+}
+
+// admit identifies, authenticates and authorises the sender of a request outside
+// a dialog, and reads its body. It returns nil, or the refusal.
+func (s *Server) admit(r *request) *sip.Response {
+	u := s.users[config.Key(r.user)]
+	known := u != nil && u.binding != nil && u.binding.flow == r.flow && u.binding.direct && !r.proxied
+	if failures := s.strangers[r.flow.Addr()]; !known && failures != nil && failures.TokensAt(r.now) < 1 {
+		return r.tooMany()
+	}
+	if u == nil {
+		s.countFailure(r)
+		return r.refuse(sip.StatusForbidden, warnUnknownUser, "user unknown to the participating function")
+	}
+	r.from, r.user = u, u.ID
+	proven := known || r.trusted || u.Password == "" && u.Token == "" && s.config.Insecure
+	if u.Password != "" && !proven {
+		if refusal := s.checkPassword(r); refusal != nil {
+			return refusal
+		}
+		proven = true
+	}
+	if refusal := r.parse(); refusal != nil {
+		return refusal
+	}
+	hasToken := u.Token != "" && sipnet.Equal(r.info.AccessToken, u.Token)
+	wrongToken := u.Token != "" && r.info.AccessToken != "" && !hasToken
+	proven = proven || hasToken
+	if !proven && u.Token != "" && !wrongToken && r.Method == sip.REGISTER {
+		return s.claim(r)
+	}
+	if !proven || wrongToken || u.Token != "" && !hasToken && !u.authorised && r.Method != sip.REGISTER {
+		s.countFailure(r)
+		return r.refuse(sip.StatusForbidden, warnAuthorisation, "service authorisation failed")
+	}
+	if !u.limiter.AllowN(r.now, 1) {
+		return r.tooMany()
+	}
+	u.authorised = u.authorised || hasToken
+	s.bind(r)
+	return nil
+}
+
+func (s *Server) checkPassword(r *request) *sip.Response {
+	verdict := s.realm.Check(r.Request, r.flow, r.now, usernames(r.from.Username, r.from.uri), r.from.Password)
+	switch verdict {
+	case sipnet.Right:
+		return nil
+	case sipnet.Wrong:
+		s.countFailure(r)
+		return r.refuse(sip.StatusForbidden, 0, "wrong user name or password")
+	}
+	res := r.reply(sip.StatusUnauthorized)
+	sipx.Add(res, "WWW-Authenticate", s.realm.Challenge(r.flow, r.now, verdict == sipnet.Stale))
+	return res
+}
+
+func (s *Server) countFailure(r *request) {
+	addr := r.flow.Addr()
+	if r.trusted {
+		return
+	}
+	if s.strangers[addr] == nil {
+		if len(s.strangers) >= maxStrangers {
+			clear(s.strangers)
+		}
+		s.strangers[addr] = rate.NewLimiter(failuresPerSecond, failureBurst)
+	}
+	s.strangers[addr].AllowN(r.now, 1)
+}
+
+// bind has later requests follow the flow of an authenticated one. Behind a
+// proxy that is itself the registrar, no REGISTER ever comes.
+func (s *Server) bind(r *request) {
+	u := r.from
+	s.endpoint.Keep(r.flow)
+	switch b := u.binding; {
+	case u.claimed != nil && u.claimed.flow == r.flow:
+		u.binding, u.claimed, u.subscriptions = u.claimed, nil, nil
+	case b != nil && r.proxied && !b.direct:
+		b.flow = r.flow
+	case b == nil || b.flow != r.flow:
+		u.binding, u.subscriptions = r.newBinding(), nil
+	}
+	u.binding.renew(r.now)
+}
+
+// renew extends a binding that no REGISTER has given a lifetime.
+func (b *binding) renew(now time.Time) {
+	if !b.registered {
+		b.expires = now.Add(maxRegistration)
+	}
+}
+
+// claim answers the REGISTER of a user who has only a token, and will publish
+// it next. Until then the registration displaces nothing.
+func (s *Server) claim(r *request) *sip.Response {
+	r.from.claimed = r.newBinding()
+	res, _ := r.registration(r.from.claimed)
+	return res
+}
+
+func (s *Server) register(r *request) *sip.Response {
+	u := r.from
+	res, lasts := r.registration(u.binding)
+	u.clientID = cmp.Or(clip(r.info.ClientID), u.clientID)
+	if !lasts {
+		r.what = "log off"
+		s.logOff(u, "the user has logged off")
+	}
+	return res
+}
+
+// registration applies a REGISTER to b (RFC 3261 section 10.3, RFC 3327).
+func (r *request) registration(b *binding) (res *sip.Response, lasts bool) {
+	res = r.reply(sip.StatusOK)
+	contact := r.Contact()
+	if contact == nil { // a query
+		return res, true
+	}
+	asked, ok := contact.Params.Get("expires")
+	if !ok {
+		asked = cmp.Or(sipx.Get(r, "Expires"), sipx.Forever)
+	}
+	seconds := min(sipx.Seconds(asked), int(maxRegistration.Seconds()))
+	if seconds == 0 || contact.Address.Wildcard {
+		return res, false
+	}
+	b.registered, b.target, b.path = true, contact.Address, sipx.Values(r, "Path")
+	b.expires = r.now.Add(time.Duration(seconds) * time.Second)
+	granted := contact.Clone()
+	granted.Params.Add("expires", strconv.Itoa(seconds))
+	res.AppendHeader(granted)
+	sipx.Add(res, "Expires", strconv.Itoa(seconds))
+	for _, hop := range b.path {
+		sipx.Add(res, "Path", hop)
+	}
+	return res, true
+}
+
+// logOff ends a registration and its calls. An alert outlives it.
+func (s *Server) logOff(u *user, why string) {
+	for _, g := range s.groupList {
+		if x := g.sessionOf(u); x != nil {
+			x.hangUp(why)
+		}
+	}
+	u.binding, u.presence = nil, presence{}
+}
+
+func (s *Server) reachable(u *user) bool {
+	return u.binding != nil && s.endpoint.Reaches(u.binding.flow)
+}
+
+// dialogTo starts a series of requests to a registered user.
+func (s *Server) dialogTo(u *user) (*sipx.Dialog, peer) {
+	return sipx.NewDialog(s.psi, u.uri, u.binding.target, u.binding.path...), peer{s.endpoint, u.binding.flow}
+}
+
+// follows reports whether a user is to be told of what happens in a group.
+func (u *user) follows(g *group) bool {
+	return slices.Contains(u.affiliations, g) || g.sessionOf(u) != nil
+}
+
+// groupFor finds a group of which the sender is a member, or else the refusal.
+func (s *Server) groupFor(r *request, uri string) (*group, *sip.Response) {
+	g := s.groups[config.Key(uri)]
+	if g == nil {
+		return nil, r.refuse(sip.StatusNotFound, warnNoSuchGroup, "group document does not exist")
+	}
+	r.group = g
+	if _, ok := g.members[r.from]; !ok {
+		return nil, r.refuse(sip.StatusForbidden, warnNotMember, "user is not part of the MCVideo group")
+	}
+	return g, nil
+}
