@@ -68,8 +68,8 @@ func (p *printer) print(r record) error {
 		fmt.Fprintf(p.out, "#%d %s %v > %v  ", at.Frame, at.Time.Format("15:04:05.000000Z"), at.From, at.To)
 	}
 	if r.err != nil {
-		fmt.Fprintln(p.out, r.err)
-		return nil
+		_, err := fmt.Fprintln(p.out, r.err)
+		return err
 	}
 	m := r.message
 	fmt.Fprintf(p.out, "%v (%s type %d, SSRC 0x%08x", m.Kind, m.Kind.Name(), m.Kind.Type(), m.SSRC)

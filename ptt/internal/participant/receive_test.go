@@ -1,7 +1,7 @@
 package participant
 
 import (
-	"fmt"
+	"slices"
 	"testing"
 
 	"bodycam/ptt/internal/wire"
@@ -42,7 +42,7 @@ func (s *script) streams(want ...StreamState) {
 	for _, stream := range s.call.Streams() {
 		got = append(got, stream.State)
 	}
-	if fmt.Sprint(got) != fmt.Sprint(want) {
+	if !slices.Equal(got, want) {
 		s.Fatalf("streams are %v, want %v", got, want)
 	}
 }

@@ -176,7 +176,10 @@ func FuzzMessages(f *testing.F) {
 		f.Add(octets(f, c.octets))
 	}
 	f.Fuzz(func(t *testing.T, datagram []byte) {
-		for packet := range Packets(datagram) {
+		for packet, err := range Packets(datagram) {
+			if err != nil {
+				return
+			}
 			m, fields, err := Explain(packet)
 			if err != nil {
 				continue
