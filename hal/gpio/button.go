@@ -21,6 +21,9 @@ type Button interface {
 	// context ends or the line fails; a press still held is then released. A
 	// button that is down when Watch starts counts only once it has come up.
 	Watch(ctx context.Context, changed func(pressed bool)) error
+	// Down reads the line once, for diagnosis only: unlike Watch, it cannot tell
+	// a low level from a failed read.
+	Down() bool
 	// Close frees the line, after Watch has returned.
 	Close() error
 }
@@ -116,7 +119,7 @@ func (c *contact) awaitRelease(ctx context.Context, moved bool) error {
 	// Stillness takes two waits, since one that times out in a stalled process
 	// can leave an edge unread.
 	for still := 0; still < 2; {
-		wait, idle := c.debounce/2, c.pin.Read() != c.active
+		wait, idle := c.debounce/2, !c.Down()
 		moved = moved && idle
 		if idle = idle && (moved || c.active == pgpio.Low); !idle {
 			wait = heldWait
@@ -144,6 +147,8 @@ func (c *contact) awaitEdge(ctx context.Context, timeout time.Duration) (bool, e
 	}
 	return edge, nil
 }
+
+func (c *contact) Down() bool { return c.pin.Read() == c.active }
 
 func (c *contact) Close() error {
 	c.free()

@@ -28,6 +28,8 @@ func openFIFO(path string) (Button, error) {
 	return fifo{f}, nil
 }
 
+func (fifo) Down() bool { return false }
+
 func (f fifo) Watch(ctx context.Context, changed func(pressed bool)) error {
 	if err := f.SetReadDeadline(time.Time{}); err != nil {
 		return err

@@ -1,0 +1,144 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/pion/mediadevices/pkg/io/video"
+	"github.com/pion/mediadevices/pkg/prop"
+
+	"bodycam/agent/internal/capture"
+	"bodycam/codec/picture"
+	"bodycam/hal/audio"
+	"bodycam/hal/camera"
+	"bodycam/hal/m2m"
+)
+
+// sample is how long a camera or a microphone is read.
+const sample = time.Second
+
+func tryVideo(ctx context.Context, c capture.CameraConfig) []Finding {
+	cam, err := camera.Open(c.Options())
+	if err != nil {
+		return []Finding{failed(err, fixUnlessFile(c.Source, "set camera.source to a capture node in /dev; "+present("/sys/class/video4linux/*", "name")))}
+	}
+	defer cam.Close()
+	encoder := tryEncoder(c.Encoder, cam.Info())
+	encoder.Subject = "encoder"
+	return []Finding{tryCamera(ctx, cam, c), encoder}
+}
+
+func tryCamera(ctx context.Context, cam camera.Camera, c capture.CameraConfig) Finding {
+	var first, last time.Time
+	intervals := -1
+	for last.Sub(first) < sample {
+		f, err := cam.Read(ctx)
+		if err != nil {
+			return failed(err, fixUnlessFile(c.Source, "check the sensor's cable and power, the pipeline's set-up with media-ctl, and dmesg"))
+		}
+		if last, intervals = f.Captured, intervals+1; first.IsZero() {
+			first = last
+		}
+	}
+	info, fps := cam.Info(), float64(intervals)/last.Sub(first).Seconds()
+	f := ok("%v; measured %.1f", info, fps)
+	switch {
+	case fps < 0.8*info.FPS:
+		f.Level, f.Fix = Warn, "give it more light, or lower camera.width, height or fps"
+	case c.Width != 0 && (c.Width != info.Width || c.Height != info.Height) && !strings.HasPrefix(c.Source, "file:"):
+		f.Level, f.Fix = Warn, fmt.Sprintf(`it has no %dx%d; "v4l2-ctl --list-formats-ext" shows its sizes`, c.Width, c.Height)
+	}
+	return f
+}
+
+func tryEncoder(setting string, info camera.Info) Finding {
+	switch {
+	case info.Format == picture.H264:
+		return ok("none is needed, since the camera delivers H.264")
+	case setting == "software":
+		return ok("OpenH264 (software), as configured")
+	}
+	named := strings.HasPrefix(setting, "/")
+	find := m2m.Find
+	if named {
+		find = func() (*m2m.Params, error) { return m2m.Probe(setting) }
+	}
+	device, err := find()
+	if errors.Is(err, m2m.ErrNotFound) {
+		return ok("OpenH264 (software), since no V4L2 H.264 encoder can be opened")
+	}
+	if err == nil {
+		err = encodeOne(device, info)
+	}
+	if err == nil {
+		return ok("%v encodes %dx%d", device, info.Width, info.Height)
+	}
+	f := failed(err, `set camera.encoder to a stateful H.264 encoder, or to "software"; until then the agent falls back to software`)
+	if !named {
+		f.Level = Warn
+	}
+	return f
+}
+
+func encodeOne(device *m2m.Params, info camera.Info) error {
+	device.BitRate = 1_500_000
+	blank := &m2m.Image{Frame: picture.NewI420(info.Width, info.Height)}
+	source := video.ReaderFunc(func() (image.Image, func(), error) { return blank, nil, nil })
+	encoder, err := device.BuildVideoEncoder(source, prop.Media{Video: prop.Video{Width: info.Width, Height: info.Height, FrameRate: float32(info.FPS)}})
+	if err != nil {
+		return err
+	}
+	defer encoder.Close()
+	_, _, err = encoder.Read()
+	return err
+}
+
+func cardFix(name string) string {
+	return fixUnlessFile(name, `name a card, as in "alsa:plughw:0,0"; `+present("/sys/class/sound/card*", "id"))
+}
+
+func tryMicrophone(ctx context.Context, source string) Finding {
+	m, err := audio.OpenMicrophone(source)
+	if err != nil {
+		return failed(err, cardFix(source))
+	}
+	defer m.Close()
+	var low, high int16 = math.MaxInt16, math.MinInt16
+	for range sample * audio.SampleRate / time.Second / audio.BlockSamples {
+		pcm, _, err := m.Read(ctx)
+		if err != nil {
+			return failed(err, fixUnlessFile(source, "check the codec's clocks and routing, and dmesg"))
+		}
+		for _, s := range pcm {
+			low, high = min(low, s), max(high, s)
+		}
+	}
+	if low == high {
+		return Finding{Level: Warn, Detail: source + " delivers pure silence", Fix: fixUnlessFile(source, `unmute the input and raise its gain with "alsamixer", then "alsactl store"`)}
+	}
+	return ok("%s peaks at %.0f dBFS", source, 20*math.Log10((float64(high)-float64(low))/65536))
+}
+
+func trySpeaker(ctx context.Context, sink string) Finding {
+	s, err := audio.OpenSpeaker(sink)
+	if err != nil {
+		return failed(err, cardFix(sink))
+	}
+	defer s.Close()
+	if strings.HasPrefix(sink, "file:") {
+		return ok("%s can be written", sink)
+	}
+	beep := make([]int16, audio.SampleRate/4)
+	for i := range beep {
+		beep[i] = int16(6000 * math.Sin(2*math.Pi*800*float64(i)/audio.SampleRate))
+	}
+	if err := s.Write(ctx, beep); err != nil {
+		return failed(err, "check the codec's clocks and routing, and dmesg")
+	}
+	return ok("%s took a beep", sink)
+}
