@@ -89,8 +89,11 @@ type Channel struct {
 	busy     bool
 	deadline time.Time
 	lines    []string
-	// afterSync is set between a reply line of Sync and its final.
-	afterSync bool
+	// A modem that was stuck answers every Sync it was sent, perhaps long after
+	// the first answer. So each completed Sync switches between the read and the
+	// test form, whose replies differ, and a surplus answer is known for one.
+	testForm bool
+	syncLine string // a reply line of Sync whose final has yet to come
 }
 
 // Start makes c the outstanding command and returns the bytes to write. Only
@@ -100,6 +103,9 @@ func (ch *Channel) Start(now time.Time, c Command) []byte {
 		c.Timeout = DefaultTimeout
 	}
 	ch.command, ch.busy, ch.deadline, ch.lines = c, true, now.Add(c.Timeout), nil
+	if c == Sync && ch.testForm {
+		return []byte("AT" + syncName + "=?\r")
+	}
 	return []byte(c.Text + "\r")
 }
 
@@ -123,7 +129,7 @@ func (ch *Channel) Expire(now time.Time) (Reply, bool) {
 // Accept takes one received line. The reply is set when the kind is Finished.
 func (ch *Channel) Accept(line string) (Kind, Reply) {
 	if _, ok := cutName(line, syncName); ok {
-		ch.afterSync = true
+		ch.syncLine = line
 		return Absorbed, Reply{}
 	}
 	if isFinal, result := final(line); isFinal {
@@ -141,13 +147,14 @@ func (ch *Channel) Accept(line string) (Kind, Reply) {
 }
 
 func (ch *Channel) finish(line string, result error) (Kind, Reply) {
-	// A modem that was stuck answers every Sync it was sent: the surplus finals
-	// must not end later commands.
-	endsSync := ch.afterSync
-	ch.afterSync = false
+	ours := ch.syncLine == ""
+	if ch.command == Sync {
+		ours = ch.syncLine != "" && strings.ContainsAny(ch.syncLine, "(,-") == ch.testForm
+	}
+	ch.syncLine = ""
 	switch {
-	case ch.busy && endsSync == (ch.command == Sync):
-		ch.busy = false
+	case ch.busy && ours:
+		ch.busy, ch.testForm = false, ch.testForm != (ch.command == Sync)
 		return Finished, Reply{Lines: ch.lines, Err: result}
 	case line == "NO CARRIER":
 		return Unsolicited, Reply{}

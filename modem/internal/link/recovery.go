@@ -43,17 +43,39 @@ const (
 var ladder = [...]remedy{redial, redial, cycleRadio, reboot, cyclePower}
 
 type recovery struct {
-	failures int // in a row, as are drops, denials, resets and silences
+	failures int // in a row, as are drops, denials and silences
 	drops    int
 	denials  int
-	resets   int
 	silences int
 
 	remedy      remedy // decided, and to be applied at remedyAt
 	remedyAt    time.Time
 	dialAt      time.Time
-	resetAt     time.Time // no reboot or power cycle comes before it
 	absentSince time.Time
+
+	reboots, powerCycles ration
+}
+
+// ration spaces the resets of one kind ever further apart.
+type ration struct {
+	used int
+	next time.Time
+}
+
+// spend reports whether a reset is allowed now, and if so logs and counts it.
+func (m *Machine) spend(r *ration, message string) bool {
+	if m.now.Before(r.next) {
+		return false
+	}
+	m.do(Log{Message: message})
+	*r = ration{r.used + 1, m.now.Add(doubled(firstResetGap, r.used, maxResetGap))}
+	return true
+}
+
+func (m *Machine) mayReboot() bool { return m.spend(&m.reboots, "rebooting the modem") }
+
+func (m *Machine) mayCyclePower() bool {
+	return m.config.PowerLine && m.spend(&m.powerCycles, "cycling the modem's power")
 }
 
 func doubled(first time.Duration, times int, limit time.Duration) time.Duration {
@@ -61,7 +83,7 @@ func doubled(first time.Duration, times int, limit time.Duration) time.Duration 
 }
 
 func (m *Machine) recovered() {
-	m.failures, m.drops, m.denials, m.resets, m.resetAt = 0, 0, 0, 0, time.Time{}
+	m.failures, m.drops, m.denials, m.reboots, m.powerCycles = 0, 0, 0, ration{}, ration{}
 }
 
 // deniedPatience starts short, since a first denial may be of an attach made
@@ -144,40 +166,24 @@ func (m *Machine) planRemedy() bool {
 		return false
 	}
 	chosen := m.remedy
-	if chosen == cyclePower && !m.config.PowerLine {
-		chosen = reboot
-	}
-	if chosen >= reboot && m.now.Before(m.resetAt) {
-		chosen = cycleRadio
-	}
 	m.remedy = noRemedy
 	m.hangUpHost()
-	switch chosen {
-	case redial:
-		m.do(Log{Message: "dialling again"})
-		if m.phase == running {
-			m.hangUp()
-		}
-	case cycleRadio:
+	switch {
+	case chosen == cyclePower && m.mayCyclePower():
+		m.shutDown()
+	case chosen >= reboot && m.mayReboot():
+		m.reboot()
+	case chosen >= cycleRadio:
 		m.do(Log{Message: "turning the radio off and on"})
 		m.detach()
 		m.enter(unlocking, 0)
 		m.send(radio(4), ignore)
 		m.send(radio(1), ignore)
-	case reboot:
-		m.countReset("rebooting the modem")
-		m.reboot()
-	default:
-		m.countReset("cycling the modem's power")
-		m.shutDown()
+	case m.phase == running:
+		m.do(Log{Message: "dialling again"})
+		m.hangUp()
 	}
 	return true
-}
-
-func (m *Machine) countReset(message string) {
-	m.do(Log{Message: message})
-	m.resetAt = m.now.Add(doubled(firstResetGap, m.resets, maxResetGap))
-	m.resets++
 }
 
 // reboot waits for no reply, which a module may not live to send.
@@ -234,8 +240,7 @@ func (e PortLost) applyTo(m *Machine) {
 	if m.absentSince.IsZero() {
 		m.absentSince = m.now
 	}
-	if m.config.PowerLine && !e.HostFault && m.now.Sub(m.absentSince) >= absentPatience && !m.now.Before(m.resetAt) {
-		m.countReset("the port stays absent; cycling the modem's power")
+	if !e.HostFault && m.now.Sub(m.absentSince) >= absentPatience && m.mayCyclePower() {
 		m.cutPower()
 	}
 }
@@ -245,6 +250,9 @@ func (e PortLost) applyTo(m *Machine) {
 func (m *Machine) synchronise() {
 	m.send(at.Sync, func(r at.Reply) {
 		if !errors.Is(r.Err, at.ErrTimeout) {
+			if m.silences > 0 { // Earlier ones may yet be answered, even with a bare ERROR.
+				m.synchronise()
+			}
 			m.silences, m.absentSince, m.status.Responding = 0, time.Time{}, true
 			return
 		}
@@ -262,13 +270,11 @@ func (m *Machine) synchronise() {
 
 func (m *Machine) giveUp() {
 	switch {
-	case m.now.Before(m.resetAt):
-		m.closePort()
-	case m.config.PowerLine:
-		m.countReset("the modem does not answer; cycling its power")
+	case m.mayCyclePower():
 		m.cutPower()
-	default:
-		m.countReset("the modem does not answer; sending a reboot command in case it still listens")
+	case m.mayReboot(): // It may still listen.
 		m.reboot()
+	default:
+		m.closePort()
 	}
 }

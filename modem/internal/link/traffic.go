@@ -8,14 +8,17 @@ import (
 const (
 	// CheckWindow is how long sent packets may go without any answer.
 	CheckWindow = 30 * time.Second
-	// lateRedial spaces the remedies once the whole ladder has not helped.
-	lateRedial = 15 * time.Minute
+	// lateRemedy spaces the remedies once the whole ladder has not helped.
+	lateRemedy = 15 * time.Minute
+	// ladderEvery is the number of remedies, about six hours' worth, after which a
+	// lasting silence gets the resets again.
+	ladderEvery = 28
 )
 
 // watch finds the modem that answers commands while passing no data.
 //
 // From the camera, such a modem looks the same as a server that drops every
-// packet. So each reset is tried once, and not again until a packet has arrived.
+// packet. So each reset is tried once, and not again for hours unless a packet arrives.
 type watch struct {
 	vouched   bool // the application's last word was that traffic flows
 	suspected bool // it was that traffic does not
@@ -70,9 +73,9 @@ func (e Checked) applyTo(m *Machine) {
 func (m *Machine) stall() {
 	m.stalled = true
 	m.fault(errors.New("nothing sent through the modem gets an answer"))
-	m.remedy, m.remedyAt = min(redial+remedy(min(m.stalls, int(cyclePower))), m.harshest()), m.now
+	m.remedy, m.remedyAt = min(redial+remedy(m.stalls), m.harshest()), m.now
 	if m.stalls >= int(cyclePower) || m.remedy == cyclePower && !m.config.PowerLine {
-		m.remedy, m.remedyAt = cycleRadio, m.now.Add(lateRedial)
+		m.remedy, m.remedyAt = cycleRadio, m.now.Add(lateRemedy)
 	}
-	m.stalls++
+	m.stalls = (m.stalls + 1) % ladderEvery
 }

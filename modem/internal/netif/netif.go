@@ -32,10 +32,12 @@ const settleTime = 15 * time.Second
 
 // HostError is a failure that lies with Linux or the configuration, so that
 // nothing done to the modem would cure it.
-type HostError struct{ error }
+type HostError struct{ Err error }
+
+func (e HostError) Error() string { return e.Err.Error() }
 
 // Unwrap returns the cause.
-func (e HostError) Unwrap() error { return e.error }
+func (e HostError) Unwrap() error { return e.Err }
 
 // Interface describes the modem's network interface.
 type Interface struct {

@@ -1,0 +1,141 @@
+package lte
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"strings"
+	"time"
+
+	"bodycam/modem"
+)
+
+// Finding is one line of `bodycam doctor`.
+type Finding struct {
+	Name   string
+	Detail string
+	Fix    string // empty when all is well
+	Failed bool   // the camera cannot get online; a Fix without it is a warning
+}
+
+const (
+	surveyTime = 10 * time.Second
+	weakRSRP   = -115
+	weakRSSI   = -100
+)
+
+// Doctor checks the modem. Running is the running agent's status, or nil: the port
+// has one user at a time. It never spends a PIN attempt and never dials.
+func Doctor(ctx context.Context, c Config, stateDir string, running *Status) []Finding {
+	o := c.options(stateDir)
+	if running != nil {
+		return judge(*running, o, true)
+	}
+	ctx, cancel := context.WithTimeout(ctx, surveyTime)
+	defer cancel()
+	seen, err := modem.Survey(ctx, o)
+	if err != nil {
+		return []Finding{{"modem", err.Error(), portAdvice(err), true}}
+	}
+	return judge(Describe(seen, time.Now()), o, false)
+}
+
+const silentAdvice = "check that modem.port is the AT port and not the diagnostic or NMEA one, and keep ModemManager off it"
+
+func portAdvice(err error) string {
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return "check the module's power and USB link, and the udev rule that makes modem.port"
+	case errors.Is(err, fs.ErrPermission):
+		return "give this user access to the port, usually through the group dialout"
+	case errors.Is(err, modem.ErrPortBusy):
+		return "stop the other program; if it is bodycam, run doctor with its configuration and as its user"
+	}
+	return silentAdvice
+}
+
+func judge(s Status, o modem.Options, running bool) []Finding {
+	if !s.Responding {
+		return []Finding{{"modem", strings.TrimSuffix("not answering: "+s.LastFault, ": "), "check the module's power and USB link; " + silentAdvice, true}}
+	}
+	findings := []Finding{{Name: "modem", Detail: s.describeModule()}, judgeSIM(s, running)}
+	if s.SIM == modem.SIMReady {
+		findings = append(findings, judgeNetwork(s), judgeSignal(s))
+	}
+	findings = append(findings, judgeData(s, o, running))
+	if !o.NoGNSS {
+		findings = append(findings, judgePosition(s, running))
+	}
+	if running {
+		findings = append(findings, Finding{Name: "modem eMBMS", Detail: s.describeEMBMS()})
+	}
+	return findings
+}
+
+func judgeSIM(s Status, running bool) Finding {
+	f := Finding{Name: "modem SIM", Detail: s.describeSIM(), Failed: true}
+	switch s.SIM {
+	case modem.SIMReady:
+		f.Failed = false
+	case modem.SIMPINNeeded:
+		if f.Fix = s.LastFault; !running && s.LastFault == "" {
+			f.Fix, f.Failed = "doctor sends no PIN: start the agent, which tries modem.pin once, and run doctor again", false
+		}
+	case modem.SIMPUKNeeded:
+		f.Fix = "unblock the SIM in a phone, with the PUK from the operator"
+	case modem.SIMLocked:
+		f.Fix = "the module is locked to another SIM or network; ask its supplier"
+	default:
+		f.Fix = "insert a SIM, or clean and reseat it"
+	}
+	return f
+}
+
+func judgeNetwork(s Status) Finding {
+	f := Finding{Name: "modem network", Detail: s.describeNetwork()}
+	switch s.Registration {
+	case modem.Home, modem.Roaming:
+	case modem.Denied:
+		f.Fix, f.Failed = "check the SIM's subscription and modem.apn", true
+	default:
+		f.Fix, f.Failed = "check the antenna, and that there is LTE coverage here", true
+	}
+	return f
+}
+
+func judgeSignal(s Status) Finding {
+	f := Finding{Name: "modem signal", Detail: s.describeSignal()}
+	if rsrp := s.Signal.RSRP; rsrp != 0 && rsrp <= weakRSRP || rsrp == 0 && s.Signal.RSSI <= weakRSSI {
+		f.Fix = "this is weak for live video; check the antenna"
+	}
+	return f
+}
+
+func judgeData(s Status, o modem.Options, running bool) Finding {
+	const name = "modem data"
+	if s.Online {
+		return Finding{Name: name, Detail: s.describeData()}
+	}
+	iface, err := modem.FindInterface(o)
+	switch {
+	case err != nil:
+		return Finding{name, err.Error(), "load the module's network driver (qmi_wwan or cdc_ether), and name its interface in modem.interface", true}
+	case !running:
+		return Finding{Name: name, Detail: "interface " + iface + " is there; the agent makes the data call"}
+	case s.LastFault == "":
+		return Finding{name, s.describeData(), "wait for the registration and the data call, then run doctor again", true}
+	}
+	return Finding{name, s.describeData(), "the latest fault was: " + s.LastFault, true}
+}
+
+func judgePosition(s Status, running bool) Finding {
+	const stale = 60 // seconds
+	f := Finding{Name: "modem position", Detail: s.describePosition()}
+	switch {
+	case s.Position == nil && !running:
+		f.Fix = "the agent starts the receiver; run doctor again beside it, under open sky"
+	case s.Position == nil || s.Position.Age > stale:
+		f.Fix = "try under open sky and check the GNSS antenna; the generic and sierra profiles need modem.gnss_port; or set modem.gnss = false"
+	}
+	return f
+}

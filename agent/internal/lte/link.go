@@ -1,0 +1,59 @@
+package lte
+
+import (
+	"context"
+	"log/slog"
+
+	"bodycam/hal/gpio"
+	"bodycam/modem"
+)
+
+// Link is the modem driver with its power line.
+type Link struct {
+	*modem.Modem
+	log      *slog.Logger
+	lineName string
+	line     gpio.Output // nil until it has opened
+}
+
+// New prepares the driver of a section that has passed Validate. It touches no
+// device, so a missing modem never keeps the agent from starting.
+func New(c Config, stateDir string, log *slog.Logger) (*Link, error) {
+	l := &Link{log: log, lineName: c.PowerOffLine}
+	o := c.options(stateDir)
+	o.Log = log
+	if c.PowerOffLine != "" {
+		o.Power = l.setPower
+	}
+	var err error
+	l.Modem, err = modem.New(o)
+	return l, err
+}
+
+// Run drives the modem until ctx ends, and leaves it powered. Its result is
+// always nil: faults appear in the status.
+func (l *Link) Run(ctx context.Context) error {
+	if l.lineName != "" {
+		if err := l.setPower(true); err != nil {
+			l.log.Warn("modem: cannot drive the power line", "error", err)
+		}
+	}
+	l.Modem.Run(ctx)
+	if l.line != nil {
+		if err := l.line.Close(); err != nil {
+			l.log.Warn("modem: cannot release the power line", "error", err)
+		}
+	}
+	return nil
+}
+
+func (l *Link) setPower(on bool) error {
+	if l.line == nil {
+		line, err := gpio.OpenOutput(l.lineName)
+		if err != nil {
+			return err
+		}
+		l.line = line
+	}
+	return l.line.Set(!on)
+}
