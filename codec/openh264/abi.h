@@ -15,6 +15,7 @@ enum {
 	OH_PROFILE_BASELINE = 66,
 	OH_SLICE_SIZE_LIMITED = 3,
 	OH_FORMAT_I420 = 23,
+	OH_OUT_OF_MEMORY = 3,
 };
 
 typedef struct {

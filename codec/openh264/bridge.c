@@ -59,6 +59,12 @@ int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t 
 	return methods->encode(b->engine, &picture, &b->output);
 }
 
+int bridge_restart(bridge *b)
+{
+	(*b->engine)->uninitialize(b->engine);
+	return (*b->engine)->initialize(b->engine, &b->params);
+}
+
 void bridge_close(bridge *b)
 {
 	if (!b->engine)

@@ -19,4 +19,6 @@ void WelsGetCodecVersionEx(oh_version *);
 int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned max_nal);
 int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t *cr,
 		  int luma_stride, int chroma_stride, int qp, bool key);
+// bridge_restart is needed after an encode has failed.
+int bridge_restart(bridge *b);
 void bridge_close(bridge *b);

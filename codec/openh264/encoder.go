@@ -105,21 +105,27 @@ func (e *encoder) encode(img *image.YCbCr) ([]byte, error) {
 		e.rate.spend(0)
 		return nil, nil
 	case e.keyWanted || e.keyInterval > 0 && e.sinceKey >= e.keyInterval:
-		e.keyWanted, e.sinceKey = false, 0
 		return e.encodeKey(img)
 	}
 	qp := e.rate.interQP()
 	unit, err := e.engine.encode(img, qp, false)
-	e.rate.interCoded(qp, len(unit))
-	return unit, err
+	if !errors.Is(err, errOverflow) && (err != nil || e.rate.interCoded(qp, len(unit))) {
+		return unit, err
+	}
+	// A still scene, coded finely, has burst into motion, and this frame would clog
+	// the link. Only a key frame can take its place.
+	return e.encodeKey(img)
 }
 
 // encodeKey codes the picture again when a scene unlike the last has made its
 // key frame so large that it would clog the link.
 func (e *encoder) encodeKey(img *image.YCbCr) ([]byte, error) {
-	for {
-		qp := e.rate.keyQP()
+	e.keyWanted, e.sinceKey = false, 0
+	for qp := e.rate.keyQP(); ; qp = min(maxQP, max(e.rate.keyQP(), qp+retryStep)) {
 		unit, err := e.engine.encode(img, qp, true)
+		if errors.Is(err, errOverflow) && qp < maxQP {
+			continue
+		}
 		if err != nil || e.rate.keyCoded(qp, len(unit)) {
 			return unit, err
 		}

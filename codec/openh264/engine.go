@@ -20,6 +20,10 @@ import (
 	"bodycam/codec/h264"
 )
 
+// errOverflow means that a frame came out larger than the raw picture, as noise
+// does when finely quantized. The engine can go on with a key frame.
+var errOverflow = errors.New("openh264: the frame overflows the encoder's buffer")
+
 // engine is OpenH264 without its rate control: a picture and a quantizer in, an
 // access unit out.
 type engine struct {
@@ -50,6 +54,9 @@ func newEngine(width, height int, fps float64, maxNAL int) (*engine, error) {
 func (e *engine) encode(img *image.YCbCr, qp int, key bool) ([]byte, error) {
 	code := C.bridge_encode(e.bridge, (*C.uint8_t)(&img.Y[0]), (*C.uint8_t)(&img.Cb[0]), (*C.uint8_t)(&img.Cr[0]),
 		C.int(img.YStride), C.int(img.CStride), C.int(qp), C.bool(key))
+	if code == C.OH_OUT_OF_MEMORY && C.bridge_restart(e.bridge) == 0 {
+		return nil, errOverflow
+	}
 	if code != 0 {
 		return nil, fmt.Errorf("openh264: encoding failed (error %d)", code)
 	}

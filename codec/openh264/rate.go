@@ -11,15 +11,16 @@ const (
 // Amounts of data, in seconds at the target rate.
 const (
 	// repayTime is how long a surplus or shortfall takes to even out.
-	repayTime = 1.0
+	repayTime = 0.7
 	// maxCredit is how much a quiet scene may save up for a busy one.
-	maxCredit = 0.2
-	// keyTarget is what a key frame may be planned to take, and keyLimit what it
-	// may turn out to take.
-	keyTarget = 0.2
-	keyLimit  = 0.35
+	maxCredit = 0.1
+	// A key frame is planned to take at most maxKey less the debt, or minKey.
+	minKey = 0.1
+	maxKey = 0.25
+	// maxFrame is what any frame may turn out to take.
+	maxFrame = 0.35
 	// maxDebt is the surplus at which frames are left out.
-	maxDebt = 0.6
+	maxDebt = 0.3
 )
 
 const (
@@ -28,8 +29,10 @@ const (
 	keyHalving   = 8.0
 	// keyBoost is how much finer a key frame is coded, as all that follow lean on it.
 	keyBoost = 2
+	// retryStep is the least by which a frame that is coded again gets coarser.
+	retryStep = 6
 	// memory is the time, in seconds, over which the scene's cost is averaged.
-	memory = 0.4
+	memory = 0.3
 )
 
 // rateControl picks one quantizer for each frame. Holding it steady across a
@@ -51,15 +54,18 @@ func newRateControl(bitRate int, fps float64, pixels int) rateControl {
 }
 
 func (r *rateControl) setBitRate(bps int) {
-	r.debt *= float64(bps) / r.bitRate
-	r.bitRate = float64(bps)
+	ratio := float64(bps) / r.bitRate
+	r.bitRate, r.debt = float64(bps), r.debt*ratio
+	if ratio > 1 {
+		r.lastQP -= int(interHalving * math.Log2(ratio))
+	}
 }
 
 // overrun reports whether the next frame must be left out.
 func (r *rateControl) overrun() bool { return r.debt > maxDebt*r.bitRate && r.lastQP == maxQP }
 
 func (r *rateControl) interQP() int {
-	share := min(1+maxCredit/repayTime, max(0.15, 1-r.debt/(repayTime*r.bitRate)))
+	share := max(0.1, 1-r.debt/(repayTime*r.bitRate))
 	qp := quantizer(r.interCost, share*r.bitRate/r.fps, interHalving)
 	// A finer quantizer also pays for sharpening all that stood still, which the
 	// cost does not foresee, so it is approached a step at a time.
@@ -67,26 +73,36 @@ func (r *rateControl) interQP() int {
 }
 
 func (r *rateControl) keyQP() int {
-	return max(r.interQP()-keyBoost, quantizer(r.keyCost, keyTarget*r.bitRate, keyHalving))
+	bits := max(max(minKey, 1/r.fps)*r.bitRate, maxKey*r.bitRate-max(0, r.debt))
+	return max(r.interQP()-keyBoost, quantizer(r.keyCost, bits, keyHalving))
 }
 
-func (r *rateControl) interCoded(qp, bytes int) {
+// interCoded reports whether the frame is acceptable.
+func (r *rateControl) interCoded(qp, bytes int) bool {
 	cost := float64(8*bytes) * math.Exp2(float64(qp)/interHalving)
 	r.interCost += (cost - r.interCost) / (1 + memory*r.fps)
+	if r.tooLarge(qp, bytes) {
+		return false
+	}
 	r.lastQP = qp
 	r.spend(bytes)
+	return true
 }
 
-// keyCoded reports whether the key frame is acceptable. If not, keyQP has risen.
+// keyCoded reports whether the key frame is acceptable.
 func (r *rateControl) keyCoded(qp, bytes int) bool {
-	bits := float64(8 * bytes)
-	r.keyCost = bits * math.Exp2(float64(qp)/keyHalving)
-	if bits > keyLimit*r.bitRate && qp < maxQP {
+	r.keyCost = float64(8*bytes) * math.Exp2(float64(qp)/keyHalving)
+	if r.tooLarge(qp, bytes) {
 		return false
 	}
 	r.lastQP = max(r.lastQP, qp)
 	r.spend(bytes)
 	return true
+}
+
+// tooLarge allows for rates so slow that an ordinary frame takes maxFrame.
+func (r *rateControl) tooLarge(qp, bytes int) bool {
+	return qp < maxQP && float64(8*bytes) > max(maxFrame, 3/r.fps)*r.bitRate
 }
 
 // spend accounts for one frame interval in which so many bytes were produced.

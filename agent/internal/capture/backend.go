@@ -69,6 +69,14 @@ func newPool(h *Hub, camera Picture) *pool {
 
 // get returns an encoder, which goes back with put or discard.
 func (p *pool) get(q quality) (*encoder, error) {
+	e, err := p.choose(q)
+	if err == nil {
+		p.hub.update(func(s *Health) { s.Encoder = e.backend.name })
+	}
+	return e, err
+}
+
+func (p *pool) choose(q quality) (*encoder, error) {
 	if !p.retry.IsZero() && !time.Now().Before(p.retry) {
 		p.findHardware()
 	}
@@ -78,14 +86,14 @@ func (p *pool) get(q quality) (*encoder, error) {
 	}
 	p.close() // a device may allow only so many sessions
 	if p.hardware != nil {
-		e, err := p.open(p.hardware, q)
+		e, err := openEncoder(p.hardware, q, p.camera)
 		if err == nil {
 			p.hub.update(func(s *Health) { s.EncoderProblem = "" })
 			return e, nil
 		}
 		p.fallBack(err)
 	}
-	return p.open(p.hub.devices.software, q)
+	return openEncoder(p.hub.devices.software, q, p.camera)
 }
 
 func (p *pool) findHardware() {
@@ -94,14 +102,6 @@ func (p *pool) findHardware() {
 	if p.hardware, err = p.hub.devices.accelerator(p.hub.config.Camera.Encoder); err != nil {
 		p.fallBack(err)
 	}
-}
-
-func (p *pool) open(b *backend, q quality) (*encoder, error) {
-	e, err := openEncoder(b, q, p.camera)
-	if err == nil {
-		p.hub.update(func(s *Health) { s.Encoder = b.name })
-	}
-	return e, err
 }
 
 func (p *pool) fallBack(cause error) {

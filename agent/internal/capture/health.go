@@ -45,7 +45,7 @@ type Health struct {
 	Picture Picture `json:"picture,omitzero"`
 	// Live is what is being transmitted, which a low bit rate makes smaller.
 	Live Picture `json:"live,omitzero"`
-	// Encoder names the encoder opened last, and EncoderProblem says why it is not
+	// Encoder names the encoder taken into use last, and EncoderProblem says why it is not
 	// the hardware encoder that was configured or found.
 	Encoder        string `json:"encoder,omitempty"`
 	EncoderProblem string `json:"encoder_problem,omitempty"`

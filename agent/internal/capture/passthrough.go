@@ -8,11 +8,11 @@ import (
 	"bodycam/hal/camera"
 )
 
-// Amounts of data, in seconds at the live bit rate, that may be waiting for a
-// poor link when a unit is added to them.
+// The transmission pauses and resumes at these amounts of data waiting for a poor
+// link, in seconds at the live bit rate.
 const (
-	interBacklog = 0.5
-	keyBacklog   = 0.1
+	pauseBacklog  = 0.5
+	resumeBacklog = 0.1
 )
 
 // A passthrough serves a camera that does its own encoding. There is only the one
@@ -60,9 +60,11 @@ func (p *passthrough) frame(f *picture.Frame, live *Live, rec *Recording) error 
 		p.recRoute.follow(&rec.user)
 		p.recRoute.deliver(&p.stream, unit)
 		bitRate = rec.rate()
-		wantKey = wantKey || !p.recRoute.inStep(&p.stream) || p.recRoute.asksKey(&p.stream, unit.Captured)
+		// Asking before the camera's own periodic key unit is overdue would double it.
+		overdue := unit.Captured.Sub(p.lastKey) > keyInterval
+		wantKey = wantKey || overdue || !p.recRoute.inStep(&p.stream) || p.recRoute.asksKey(&p.stream, unit.Captured)
 	}
-	p.steer(bitRate, wantKey || p.keyDue(unit.Captured.Add(p.mode.interval()), p.mode.interval()), unit.Captured)
+	p.steer(bitRate, wantKey, unit.Captured)
 	return nil
 }
 
@@ -74,9 +76,9 @@ func (p *passthrough) transmit(unit h264.AccessUnit, live *Live, recording bool)
 		r.follow(&live.user)
 		p.highest, p.backlog, p.lastAsked = 0, 0, time.Time{}
 	}
-	rate, allowed := float64(live.rate()), interBacklog
-	if unit.Key {
-		allowed = keyBacklog
+	rate, allowed := float64(live.rate()), resumeBacklog
+	if r.from != nil && r.units+1 == p.units {
+		allowed = pauseBacklog
 	}
 	p.highest = max(p.highest, live.rate())
 	p.backlog = max(0, p.backlog-rate*unit.Captured.Sub(p.lastFrame).Seconds())

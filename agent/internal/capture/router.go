@@ -7,14 +7,9 @@ import (
 	"bodycam/codec/picture"
 )
 
-const (
-	// apartTime is how long a transmission keeps its own encoder once its
-	// receivers have asked for more key units than the recording should pay for.
-	apartTime = 10 * time.Second
-	// maxDamaged is how many frames in a row may be unreadable before the camera
-	// counts as failed.
-	maxDamaged = 30
-)
+// apartTime is how long a transmission keeps its own encoder once its receivers
+// have asked for more key units than the recording should pay for.
+const apartTime = 10 * time.Second
 
 // A router encodes a camera's raw frames: once while the transmission and the
 // recording want the same, otherwise twice. The recording's encoder runs on the
@@ -36,7 +31,6 @@ type router struct {
 
 	converter picture.Converter
 	scaler    picture.Scaler
-	damaged   int
 }
 
 func newRouter(h *Hub, camera Picture) *router {
@@ -145,9 +139,8 @@ func (r *router) encode(f *picture.Frame) error {
 	if aside.encoder != nil || !inline.encoder.takes(f.Format) {
 		var err error
 		if planar, err = r.converter.I420(f); err != nil {
-			return r.skipDamaged(err)
+			return fmt.Errorf("%w: %w", errDamaged, err)
 		}
-		r.damaged = 0
 	}
 	if aside.encoder != nil {
 		aside.frame = r.scaler.Shrink(planar, aside.encoder.halvings)
@@ -184,14 +177,6 @@ func (r *router) tasks(t time.Time) (inline, aside task) {
 	}
 	r.live.lastFrame = t
 	return inline, aside
-}
-
-func (r *router) skipDamaged(cause error) error {
-	r.hub.dropped.Add(1)
-	if r.damaged++; r.damaged >= maxDamaged {
-		return fmt.Errorf("the camera's frames cannot be read: %w", cause)
-	}
-	return nil
 }
 
 // settle takes a failed encoder out of use. The next frame opens another.

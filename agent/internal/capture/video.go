@@ -2,6 +2,7 @@ package capture
 
 import (
 	"context"
+	"errors"
 	"math"
 	"time"
 
@@ -18,7 +19,12 @@ const (
 	keySpacing = 500 * time.Millisecond
 	// probeInterval is how often an idle camera is read, to see that it works.
 	probeInterval = 2 * time.Second
+	// maxDamaged is how many unreadable frames in a row make a failed camera.
+	maxDamaged = 30
 )
+
+// errDamaged is a pipeline's answer to a frame that it cannot read.
+var errDamaged = errors.New("the camera's frames cannot be read")
 
 // A pipeline takes one opened camera's frames to the users.
 type pipeline interface {
@@ -78,7 +84,7 @@ func (h *Hub) watch(ctx context.Context) error {
 
 func (h *Hub) serve(ctx context.Context, cam camera.Camera, p pipeline, interval time.Duration) error {
 	var previous time.Time // when the last frame served was taken
-	for first := true; ; first = false {
+	for damaged := 0; ; {
 		h.steps[cameraWork].begin()
 		late := !previous.IsZero() && time.Since(previous) > 2*interval
 		f, err := cam.Read(ctx)
@@ -86,28 +92,41 @@ func (h *Hub) serve(ctx context.Context, cam camera.Camera, p pipeline, interval
 			return err
 		}
 		live, rec := h.viewers()
-		idle := live == nil && rec == nil
-		if idle {
-			h.setLive(Picture{}, false)
-			previous, err = time.Time{}, p.rest()
-		} else {
-			// A gap while we were on time is the sensor's, slowing in poor light.
-			if missed := math.Round(float64(f.Captured.Sub(previous))/float64(interval)) - 1; late && missed > 0 {
-				h.dropped.Add(uint64(missed))
+		if live == nil && rec == nil {
+			if err := h.idle(ctx, p); err != nil {
+				return err
 			}
-			previous, err = f.Captured, p.frame(f, live, rec)
+			previous = time.Time{}
+			continue
 		}
-		if err != nil {
+		// A gap while we were on time is the sensor's, slowing in poor light.
+		if missed := math.Round(float64(f.Captured.Sub(previous))/float64(interval)) - 1; late && missed > 0 {
+			h.dropped.Add(uint64(missed))
+		}
+		previous = f.Captured
+		switch err := p.frame(f, live, rec); {
+		case err == nil:
+			damaged = 0
+			h.setCamera(Working, nil)
+		case errors.Is(err, errDamaged) && damaged < maxDamaged:
+			damaged++
+			h.dropped.Add(1)
+		default:
 			return err
 		}
-		if first {
-			h.setCamera(Working, nil)
-		}
-		if idle {
-			h.steps[cameraWork].end()
-			h.wakeCamera.wait(ctx, probeInterval)
-		}
 	}
+}
+
+// idle follows a frame that nobody wanted, and waits until the next is.
+func (h *Hub) idle(ctx context.Context, p pipeline) error {
+	if err := p.rest(); err != nil {
+		return err
+	}
+	h.setLive(Picture{}, false)
+	h.setCamera(Working, nil)
+	h.steps[cameraWork].end()
+	h.wakeCamera.wait(ctx, probeInterval)
+	return nil
 }
 
 // interval is the time from one frame to the next.
