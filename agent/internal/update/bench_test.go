@@ -16,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"go.uber.org/goleak"
+
 	"bodycam/agent/internal/update/ddi"
 	"bodycam/agent/internal/update/rauc"
 	"bodycam/internal/conffile"
@@ -26,6 +28,8 @@ var (
 	errPowerCut = errors.New("the power is off")
 	silent      = slog.New(slog.DiscardHandler)
 )
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func check(t testing.TB, err error) {
 	t.Helper()

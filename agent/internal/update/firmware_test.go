@@ -15,7 +15,12 @@ import (
 )
 
 func onCamera(t *testing.T, name, extra string, f func(*testing.T, *camera)) {
-	t.Run(name, func(t *testing.T) { synctest.Test(t, func(t *testing.T) { f(t, newCamera(t, extra)) }) })
+	t.Run(name, func(t *testing.T) {
+		if _, err := os.Stat("/dev/shm"); err == nil { // Hundreds of updates would wait for the disk at each step.
+			t.Setenv("TMPDIR", "/dev/shm")
+		}
+		synctest.Test(t, func(t *testing.T) { f(t, newCamera(t, extra)) })
+	})
 }
 
 func TestGoodFirmwareIsConfirmedAndReported(t *testing.T) {

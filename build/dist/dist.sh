@@ -1,0 +1,62 @@
+#!/bin/sh
+# Makes a Debian package and a tarball for arm64, and for this machine's own
+# architecture, in dist/.
+#
+#   VERSION   such as 1.4.2; default: from the newest tag, or from the commit
+#   ARCHES    default: this machine's and arm64
+#   OUT       default dist/
+set -eu
+here=$(cd "$(dirname "$0")" && pwd)
+cd "$here/../.."
+out=${OUT:-dist}
+native=$(go env GOHOSTARCH)
+version=$("$here/version.sh")
+SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
+export SOURCE_DATE_EPOCH
+umask 022
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+mkdir -p "$out"
+
+compile() {
+	case $1 in
+	"$native") go=go ;;
+	arm64) go="build/arm64.sh go" ;;
+	*) echo "Packages for $1 can be made only on an $1 machine." >&2 && exit 2 ;;
+	esac
+	$go build -trimpath -ldflags "-s -w -X main.version=$version" -o "$work/bin-$1/" ./agent/cmd/bodycam ./ptt/cmd/mcvideod
+}
+
+tarball() {
+	name=bodycam-$version-linux-$1
+	BIN=$work/bin-$1 DESTDIR=$work/tar-$1 PREFIX=/usr/local "$here/install.sh"
+	mv "$work/tar-$1/usr/local" "$work/$name"
+	tar -C "$work" --sort=name --owner=0 --group=0 --numeric-owner --mtime="@$SOURCE_DATE_EPOCH" -czf "$out/$name.tar.gz" "$name"
+	made="$made $name.tar.gz"
+}
+
+deb() {
+	root=$work/deb-$1
+	# Debian sorts a pre-release before its release only after a tilde.
+	deb_version=$(echo "$version" | tr - '~')
+	BIN=$work/bin-$1 DESTDIR=$root PREFIX=/usr "$here/install.sh"
+	install -D -m 644 "$here/THIRD-PARTY-LICENSES" "$root/usr/share/doc/bodycam/copyright"
+	install -d "$root/etc/bodycam"
+	install -D -m 755 -t "$root/DEBIAN" "$here/debian/postinst" "$here/debian/prerm" "$here/debian/postrm"
+	# The programs need the C library that they were linked against, or a newer one.
+	libc=$(cat "$work/bin-$1"/* | grep -ao 'GLIBC_2\.[0-9]*' | sort -V | tail -n 1)
+	sed "s/@VERSION@/$deb_version/; s/@ARCH@/$1/; s/@LIBC@/${libc#GLIBC_}/; s/@SIZE@/$(du -sk --apparent-size "$root/usr" | cut -f1)/" \
+		"$here/debian/control" >"$root/DEBIAN/control"
+	(cd "$root" && find usr -type f | LC_ALL=C sort | xargs md5sum >DEBIAN/md5sums)
+	dpkg-deb --root-owner-group -Zgzip --build "$root" "$out/bodycam_${deb_version}_$1.deb" >/dev/null
+	made="$made bodycam_${deb_version}_$1.deb"
+}
+
+made=
+for arch in ${ARCHES:-$(printf '%s\n' "$native" arm64 | uniq)}; do
+	compile "$arch"
+	tarball "$arch"
+	deb "$arch"
+done
+(cd "$out" && sha256sum $made >SHA256SUMS)
+for file in $made SHA256SUMS; do echo "$out/$file"; done

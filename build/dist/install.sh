@@ -1,0 +1,41 @@
+#!/bin/sh
+# Installs the built programs and their files under $DESTDIR$PREFIX. It creates
+# no user and touches no configuration.
+#
+#   PREFIX    default /usr/local
+#   DESTDIR   default none
+#   BIN       where the programs are; default bin/ of this checkout
+#   PROGRAMS  default "bodycam mcvideod"
+set -eu
+here=$(cd "$(dirname "$0")" && pwd)
+prefix=${PREFIX:-/usr/local}
+bin=${BIN:-$here/../../bin}
+programs=${PROGRAMS:-bodycam mcvideod}
+to=${DESTDIR-}$prefix
+umask 022
+
+case $prefix in
+[!/]* | *[\"\\%\$\'\|\&]*)
+	echo "PREFIX must be an absolute path without any of \" ' \\ % \$ | &, not: $prefix" >&2
+	exit 2
+	;;
+esac
+for program in $programs; do
+	[ -x "$bin/$program" ] || { echo "$bin/$program is missing; run make build first." >&2 && exit 1; }
+done
+
+put() { install -D -m 644 "$here/$1" "$to/$2"; }
+for program in $programs; do
+	install -D -m 755 "$bin/$program" "$to/bin/$program"
+	put completions/bash "share/bash-completion/completions/$program"
+	put completions/fish "share/fish/vendor_completions.d/$program.fish"
+done
+zsh=site-functions
+[ "$prefix" != /usr ] || [ ! -e /etc/debian_version ] || zsh=vendor-completions
+put completions/zsh "share/zsh/$zsh/_bodycam"
+put bodycam.service lib/systemd/system/bodycam.service
+[ "$prefix" = /usr ] || sed -i "s|^ExecStart=/usr/bin/bodycam|ExecStart=\"$prefix/bin/bodycam\"|" "$to/lib/systemd/system/bodycam.service"
+put bodycam.sysusers lib/sysusers.d/bodycam.conf
+put 70-bodycam.rules lib/udev/rules.d/70-bodycam.rules
+put bodycam.example.toml share/bodycam/bodycam.example.toml
+put THIRD-PARTY-LICENSES share/bodycam/THIRD-PARTY-LICENSES
