@@ -5,12 +5,11 @@ package ptt
 
 import (
 	"context"
+	"net/netip"
 	"reflect"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/google/uuid"
 
 	"bodycam/ptt/internal/media"
 	"bodycam/ptt/internal/sipx"
@@ -56,9 +55,6 @@ func NewClient(config Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.ClientID == "" {
-		s.ClientID = uuid.New().URN()
-	}
 	c := &Client{
 		settings: s, tracker: wire.Tracker{Pinned: s.dialect}, urgency: urgency{wanted: Normal},
 		events: make(chan func()), poke: make(chan struct{}, 1), changed: make(chan struct{}, 1), stopped: make(chan struct{}),
@@ -92,8 +88,12 @@ func (c *Client) SetUrgency(u Urgency) { c.command(func() { c.setUrgency(u) }) }
 func (c *Client) SetPosition(p Position) { c.command(func() { c.position = p }) }
 
 // NetworkChanged makes the client check its path to the server now, instead of
-// when a timer runs out.
-func (c *Client) NetworkChanged() { c.command(c.checkNetwork) }
+// when a timer runs out. lost lists local addresses that are known to have stopped
+// working, even if the system still has them.
+func (c *Client) NetworkChanged(lost ...netip.Addr) { c.command(func() { c.checkNetwork(lost) }) }
+
+// Ping returns once Run has taken it, which shows a watchdog that Run is not stuck.
+func (c *Client) Ping() { c.command(func() {}) }
 
 func (c *Client) command(apply func()) {
 	done := make(chan struct{})
@@ -206,14 +206,14 @@ func (c *Client) publish() {
 
 func (c *Client) snapshot() *Status {
 	s := &Status{
-		Transmit: c.transmitState(), Wanted: c.press.wanted, Problem: c.problem, MBMS: "off",
+		Transmit: c.transmitState(), Wanted: c.press.wanted, Remote: c.press.remote, Problem: c.problem, MBMS: "off",
 		Urgency: c.urgency.wanted, UrgencyConfirmed: c.urgencyConfirmed(),
 	}
 	if c.Radio != nil {
 		s.MBMS = "none"
 	}
 	if l := c.link; l != nil {
-		s.Registered, s.Affiliated = true, l.affiliated
+		s.Registered, s.Affiliated, s.Ready = true, l.affiliated, c.Call != Chat || c.established() != nil
 		if l.bearers != nil {
 			s.MBMS = string(l.bearers.State())
 		}

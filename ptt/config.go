@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"github.com/google/uuid"
 
 	"bodycam/codec/amr"
 	"bodycam/internal/conffile"
@@ -202,6 +203,7 @@ func (s *settings) fillDefaults() {
 	if s.Keys == nil && s.flow.Network == "tls" {
 		s.Keys = sdes
 	}
+	s.ClientID = cmp.Or(s.ClientID, uuid.New().URN())
 	s.MaxStreams = cmp.Or(max(s.MaxStreams, 0), 4)
 	s.BitRate = cmp.Or(max(s.BitRate, 0), 1_500_000)
 	s.ProfileLevelID = cmp.Or(s.ProfileLevelID, "42e01f")

@@ -3,6 +3,8 @@ package ptt
 import (
 	"context"
 	"errors"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -44,14 +46,19 @@ func (s *settings) service() service.Config {
 	}
 }
 
-// Reach connects to the server and sees whether it answers, without registering:
-// that would displace a running client of the same user.
-func (c Config) Reach(ctx context.Context) error {
+// Try registers, authorises, affiliates and logs off again, and returns whatever
+// failed. It would displace a running client of the same user.
+func (c Config) Try(ctx context.Context) error {
 	s, err := c.settle()
 	if err != nil {
 		return err
 	}
-	return service.Reach(ctx, s.service())
+	registered, standing, err := service.Connect(ctx, s.service())
+	if err != nil {
+		return err
+	}
+	defer registered.Close()
+	return errors.Join(standing.Refused, registered.Unregister(ctx))
 }
 
 // urgent reports whether somebody is waiting for the network.
@@ -172,9 +179,9 @@ func (c *Client) dropLink(why error) {
 	c.again()
 }
 
-func (c *Client) checkNetwork() {
+func (c *Client) checkNetwork(lost []netip.Addr) {
 	switch {
-	case c.link != nil && c.link.Moved():
+	case c.link != nil && (slices.Contains(lost, c.link.Local()) || c.link.Moved()):
 		c.dropLink(errors.New("our address or route has changed"))
 	case c.link != nil:
 		c.probe()

@@ -1,6 +1,7 @@
 package ptt
 
 import (
+	"context"
 	"time"
 
 	"bodycam/codec/amr"
@@ -30,7 +31,8 @@ type Uplink struct {
 // SetSpeechMode and Stop. None of them may block or call the Uplink.
 type Encoder = media.Encoder
 
-// Sink takes one received stream, in order and in lip sync: Video, Speech and Close.
+// Sink takes one received stream, in order and in lip sync: Video, Speech,
+// NeedsKey and Close.
 type Sink = media.Sink
 
 // Position is a fix: Latitude, Longitude and Time. The zero Position is unknown.
@@ -54,3 +56,13 @@ var sdes Keyer = secure.SDES{}
 // ProvisionedKeys derives each call's keys from a secret of at least 16 octets
 // that the server has too.
 func ProvisionedKeys(secret []byte) (Keyer, error) { return secure.NewProvisioned(secret) }
+
+// Interface is a Radio for a network interface on which broadcasts arrive without
+// being asked for, such as one that other software manages.
+type Interface string
+
+// Activate implements Radio.
+func (i Interface) Activate(context.Context, Bearer) (string, error) { return string(i), nil }
+
+// Release implements Radio.
+func (Interface) Release(context.Context, Bearer) error { return nil }

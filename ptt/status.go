@@ -27,6 +27,9 @@ const (
 // Status is a snapshot of the client.
 type Status struct {
 	Registered bool `json:"registered"`
+	// Ready is set while a press can be carried out at once: the client is
+	// registered and, if its group has a chat call, in a call.
+	Ready bool `json:"ready"`
 	// Affiliated is set once the server has confirmed it.
 	Affiliated bool `json:"affiliated"`
 	// Call is the session type of the established call, or empty.
@@ -36,6 +39,8 @@ type Status struct {
 	Transmit TransmitState `json:"transmit"`
 	// Wanted is set from a press until the wearer or the server ends it.
 	Wanted bool `json:"transmit_wanted"`
+	// Remote is set if it was somebody else who started the transmission.
+	Remote bool `json:"remote,omitempty"`
 	// Covert is set during ambient viewing, of which the wearer is shown nothing.
 	Covert bool `json:"covert,omitempty"`
 	// Grant is nil without one.

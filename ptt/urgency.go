@@ -133,7 +133,7 @@ func (c *Client) advanceAlert() {
 // takeIndications reads what the server says of the group's urgency, in an INVITE,
 // an INFO or a MESSAGE. It never ends the wearer's own emergency: only they can.
 func (c *Client) takeIndications(k *call, info body.Info) {
-	if !sipx.SameURI(info.CallingUser, c.User) {
+	if info.AlertReceived == body.Absent && !sipx.SameURI(info.CallingUser, c.User) { // Else it is about our own.
 		switch {
 		case info.Alert == body.True || info.Emergency == body.True && k != nil && k.groupUrgency != Emergency:
 			c.notify(NoticeAlert, info.CallingUser, "emergency")

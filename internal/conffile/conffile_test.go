@@ -87,7 +87,7 @@ var mistakes = map[string]string{
 	"# x\n\n[live]\nbitrate_kbps = -1":             "c.toml:4: live.bitrate_kbps: must be positive",
 	"\n[live]":                                     "c.toml:2: live.bitrate_kbps: must be positive",
 	"[[users]]\nname = \"a\"\n[[users]]\nname=''":  "c.toml:4: users[1].name: is required",
-	"\nstate_dir = \"\xfc\"":                       "c.toml:2: this line is not UTF-8",
+	"\nstate_dir = \"\xfc\"":                       "c.toml:2: this is not UTF-8",
 	"[live]\nbitrate_kbps = 1\nbitrate_kbps = 2\n": "c.toml:3: live.bitrate_kbps: ",
 }
 

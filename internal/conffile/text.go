@@ -25,7 +25,7 @@ func decodeText(data []byte) (text []byte, line int, err error) {
 	for l := range bytes.Lines(text) {
 		line++
 		if !utf8.Valid(l) {
-			return nil, line, errors.New("this line is not UTF-8 or UTF-16 text; save the file as UTF-8")
+			return nil, line, errors.New("this is not UTF-8 or UTF-16 text; save the file as UTF-8")
 		}
 	}
 	return text, 0, nil
@@ -48,4 +48,11 @@ func wideEncoding(data []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	}
 	return nil
+}
+
+// Text reads any other small text file, such as one that holds a password, with
+// the same tolerance as a configuration.
+func Text(data []byte) ([]byte, error) {
+	text, _, err := decodeText(data)
+	return text, err
 }

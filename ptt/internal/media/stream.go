@@ -30,6 +30,8 @@ const (
 type Sink interface {
 	Video(unit h264.AccessUnit)
 	Speech(frame amr.Frame, captured time.Time)
+	// NeedsKey reports whether the sink is waiting for a key unit, for reasons of its own.
+	NeedsKey() bool
 	Close()
 }
 
@@ -214,7 +216,7 @@ func (st *Stream) videoRequests(now time.Time) (requests []rtcp.Packet) {
 	if lost := st.video.order.missing(now, nackInterval); allowed.NACK && lost != nil {
 		requests = append(requests, &rtcp.TransportLayerNack{SenderSSRC: us, MediaSSRC: them, Nacks: rtcp.NackPairsFromSequenceNumbers(lost)})
 	}
-	if !st.video.order.started || !st.depacketizer.NeedsKey() || now.Sub(st.keyAskedAt) < keyRequestInterval {
+	if !st.video.order.started || !st.depacketizer.NeedsKey() && !st.sink.NeedsKey() || now.Sub(st.keyAskedAt) < keyRequestInterval {
 		return requests
 	}
 	st.keyAskedAt = now

@@ -173,15 +173,3 @@ func (s *Service) Probe(ctx context.Context, d *sipx.Dialog) error {
 	}
 	return err
 }
-
-// Reach dials and probes, without registering.
-func Reach(ctx context.Context, config Config) error {
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
-	defer cancel()
-	flow, err := sipx.Dial(ctx, config.Flow)
-	if err != nil {
-		return err
-	}
-	defer flow.Close()
-	return (&Service{Flow: flow, config: config}).Probe(ctx, nil)
-}

@@ -1,0 +1,75 @@
+# Each target installs the Debian or Ubuntu packages that it needs, and says so.
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo development)
+PREFIX ?= /usr/local
+export VERSION PREFIX DESTDIR
+export LDFLAGS_GO = -X main.version=$(VERSION)
+
+LINT_VERSION = v2.15.0
+LINT = .cache/bin/golangci-lint
+TAGS = board,interop,update,soak
+DEPS = build/deps.sh
+
+.PHONY: build arm64 demo demo-arm64 console lint test test-board test-interop test-update soak bench install dist clean
+
+build:
+	@$(DEPS) build
+	go build -ldflags '$(LDFLAGS_GO)' -o bin/ ./agent/cmd/bodycam ./ptt/cmd/mcvideod
+
+arm64:
+	@$(DEPS) build arm64
+	build/arm64.sh
+
+# VIDEO=clip.y4m and AUDIO=speech.wav replace the test pattern and the tone.
+DEMO = go run ./build/demo -out out/demo -video '$(VIDEO)' -audio '$(AUDIO)'
+
+demo: build
+	@$(DEMO)
+
+demo-arm64: build arm64
+	@$(DEMO) -arm64
+
+console: build
+	@go run ./build/console
+
+$(LINT):
+	@echo "Installing golangci-lint $(LINT_VERSION) in .cache/bin"
+	GOBIN=$(CURDIR)/.cache/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+lint: $(LINT)
+	@$(DEPS) build
+	go vet -tags $(TAGS) ./...
+	$(LINT) run ./...
+
+test: lint
+	@$(DEPS) build test
+	go test ./...
+
+test-board:
+	@$(DEPS) build arm64 board
+	go test -count=1 -timeout 20m -tags board ./build/board/
+
+test-interop:
+	@$(DEPS) build test interop
+	go test -count=1 -timeout 20m -tags interop ./build/interop/ ./build/network/
+
+test-update:
+	@$(DEPS) build arm64 board update
+	go test -count=1 -timeout 60m -tags update ./build/update/
+
+soak:
+	@$(DEPS) build test arm64 board
+	go test -count=1 -timeout 120m -p 1 -v -tags soak ./build/evidence/ ./build/soak/
+
+bench: build
+	@$(DEPS) test bench
+	go run ./build/bench
+
+install: build
+	build/dist/install.sh
+
+dist: build arm64
+	@$(DEPS) dist
+	build/dist/dist.sh
+
+clean:
+	rm -rf bin dist out

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
+
+	"bodycam/agent/internal/config"
+	"bodycam/agent/internal/control"
+	"bodycam/agent/internal/status"
+)
+
+func (c configFlag) ask(request control.Request) (text json.RawMessage, s status.Status, err error) {
+	stateDir, err := config.StateDir(c.Config)
+	if err != nil {
+		return nil, s, badConfig(err)
+	}
+	if text, err = control.Ask(stateDir, request); err != nil {
+		return nil, s, err
+	}
+	return text, s, json.Unmarshal(text, &s)
+}
+
+type statusCommand struct {
+	configFlag
+	JSON bool `name:"json" help:"Print JSON."`
+}
+
+func (c *statusCommand) Run() error {
+	text, s, err := c.ask(control.Request{})
+	if err != nil {
+		return err
+	}
+	if !c.JSON {
+		return s.WriteText(os.Stdout)
+	}
+	var indented bytes.Buffer
+	if err := json.Indent(&indented, text, "", "  "); err != nil {
+		return err
+	}
+	_, err = fmt.Println(indented.String())
+	return err
+}
+
+type ctlCommand struct {
+	configFlag
+	Control string `arg:"" enum:"transmit,receive,record,emergency,peril" help:"One of ${enum}."`
+	Action  string `arg:"" enum:"start,stop" help:"start or stop."`
+}
+
+func (c *ctlCommand) Run() error {
+	_, _, err := c.ask(control.Request{Control: c.Control, Action: c.Action})
+	return err
+}

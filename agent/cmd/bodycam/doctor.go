@@ -1,0 +1,98 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"os"
+
+	"bodycam/agent/internal/capture"
+	"bodycam/agent/internal/config"
+	"bodycam/agent/internal/control"
+	"bodycam/agent/internal/doctor"
+	"bodycam/agent/internal/evidence"
+	"bodycam/agent/internal/lte"
+	"bodycam/agent/internal/status"
+	"bodycam/agent/internal/update"
+)
+
+type doctorCommand struct{ configFlag }
+
+func (c *doctorCommand) Run() error {
+	cfg, err := config.LoadInUse(c.Config)
+	if err != nil {
+		return badConfig(err)
+	}
+	var running *status.Status
+	if _, s, err := c.ask(control.Request{}); err == nil {
+		running = &s
+	}
+	if err := os.Chdir(cfg.Dir); err != nil { // Relative paths start there.
+		return err
+	}
+	if !doctor.Run(context.Background(), os.Stdout, checks(cfg, running)) {
+		return exitError{status: 1}
+	}
+	return nil
+}
+
+// checks lists what to try. running is the status of the agent, if one runs.
+func checks(cfg *config.Config, running *status.Status) []doctor.Check {
+	devices := doctor.Devices{Capture: capture.Config{Camera: cfg.Camera, Microphone: cfg.Microphone}, Board: cfg.Config, AgentRuns: running != nil}
+	if cfg.Speaker != nil {
+		devices.Speaker = cfg.Speaker.Sink
+	}
+	all := devices.Checks()
+	add := func(wanted bool, name string, run func(context.Context) []doctor.Finding) {
+		if wanted {
+			all = append(all, doctor.Check{Name: name, Run: run})
+		}
+	}
+	add(running != nil, "agent", func(context.Context) []doctor.Finding { return agentFindings(running) })
+	add(cfg.Modem != nil, "modem", func(ctx context.Context) []doctor.Finding {
+		var known *lte.Status
+		if running != nil {
+			known = running.Modem
+		}
+		return fromLTE(lte.Doctor(ctx, *cfg.Modem, cfg.StateDir, known))
+	})
+	add(cfg.MCVideo != nil, "mcvideo", func(ctx context.Context) []doctor.Finding { return networkFindings(ctx, cfg, running) })
+	add(cfg.Evidence != nil, "evidence", func(ctx context.Context) []doctor.Finding {
+		return fromEvidence(evidence.Doctor(ctx, *cfg.Evidence, cfg.StateDir))
+	})
+	add(cfg.Update != nil, "update", func(ctx context.Context) []doctor.Finding { return fromUpdate(update.Doctor(ctx, *cfg.Update)) })
+	return all
+}
+
+func agentFindings(s *status.Status) []doctor.Finding {
+	findings := []doctor.Finding{{Detail: "version " + s.Version + " is running"}}
+	for _, fault := range s.Faults {
+		findings = append(findings, doctor.Finding{Level: doctor.Fail, Detail: fault, Fix: "stop the agent and run doctor again, so that it can try the device itself"})
+	}
+	return findings
+}
+
+func networkFindings(ctx context.Context, cfg *config.Config, running *status.Status) (findings []doctor.Finding) {
+	client, err := cfg.Client()
+	switch {
+	case running != nil && running.Problem != "":
+		err = errors.New(running.Problem)
+	case running != nil && !running.Registered:
+		err = errors.New("the agent has not registered yet")
+	case running == nil && err == nil:
+		err = client.Try(ctx)
+	}
+	if err != nil {
+		fix := "check the link, then server, psi, user, group and the credentials in [mcvideo]"
+		if _, bad := errors.AsType[*tls.CertificateVerificationError](err); bad {
+			fix = "check the clock, and set ca_file in [mcvideo] to the operator's root certificate"
+		}
+		findings = append(findings, doctor.Finding{Level: doctor.Fail, Detail: err.Error(), Fix: fix})
+	} else {
+		findings = append(findings, doctor.Finding{Detail: client.Server + " accepts " + client.User})
+	}
+	if client.Insecure {
+		findings = append(findings, doctor.Finding{Level: doctor.Warn, Detail: "calls may go out unencrypted", Fix: "use tls:// with credentials, and remove insecure = true"})
+	}
+	return findings
+}

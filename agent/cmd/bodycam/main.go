@@ -1,0 +1,90 @@
+// Command bodycam is the firmware agent of a body-worn camera.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/alecthomas/kong"
+
+	"bodycam/agent/internal/config"
+	"bodycam/agent/internal/evidence"
+	"bodycam/agent/internal/evidence/command"
+)
+
+// version is set by the linker.
+var version = "development"
+
+type commands struct {
+	Run      runCommand       `cmd:"" help:"Run the agent."`
+	Check    checkCommand     `cmd:"" help:"Validate the configuration, and do nothing else."`
+	Status   statusCommand    `cmd:"" help:"Ask the running agent how it is."`
+	Ctl      ctlCommand       `cmd:"" help:"Do what a button does."`
+	Doctor   doctorCommand    `cmd:"" help:"Try each configured device and service, and say what to fix."`
+	Evidence command.Evidence `cmd:"" help:"List, verify and export recordings."`
+	Version  versionCommand   `cmd:"" help:"Print the version."`
+}
+
+type configFlag struct {
+	Config string `default:"/etc/bodycam/bodycam.toml" placeholder:"FILE" help:"The configuration file (default ${default})."`
+}
+
+// exitError ends the process with a status other than 1. Its error may be nil.
+type exitError struct {
+	status int
+	err    error
+}
+
+func (e exitError) Error() string { return fmt.Sprintf("exit status %d", e.status) }
+
+// badConfig makes a configuration's mistakes, if there are any, exit with status 2.
+func badConfig(err error) error {
+	if err == nil {
+		return nil
+	}
+	return exitError{2, err}
+}
+
+type checkCommand struct{ configFlag }
+
+func (c *checkCommand) Run() error {
+	if _, err := config.Load(c.Config); err != nil {
+		return badConfig(err)
+	}
+	_, err := fmt.Println(c.Config + ": ok")
+	return err
+}
+
+type versionCommand struct{}
+
+func (versionCommand) Run() error {
+	_, err := fmt.Println("bodycam", version)
+	return err
+}
+
+func loadEvidence(path string) (*evidence.Config, string, error) {
+	cfg, err := config.LoadInUse(path)
+	if err != nil {
+		return nil, "", badConfig(err)
+	}
+	return cfg.Evidence, cfg.StateDir, nil
+}
+
+func main() {
+	parser := kong.Must(&commands{}, kong.Name("bodycam"), kong.Description("The MCVideo agent of a body-worn camera."),
+		kong.Bind(command.Env{Load: loadEvidence, Stdout: os.Stdout}))
+	parsed, err := parser.Parse(os.Args[1:])
+	if err != nil {
+		parser.Errorf("%v; see bodycam --help", err)
+		os.Exit(2)
+	}
+	err = parsed.Run()
+	if exit, ok := errors.AsType[exitError](err); ok {
+		if exit.err != nil {
+			fmt.Fprintln(os.Stderr, exit.err)
+		}
+		os.Exit(exit.status)
+	}
+	parser.FatalIfErrorf(err)
+}

@@ -1,0 +1,187 @@
+// Package app is the agent: it starts the parts that are configured, and joins
+// them in one event loop. Each part has its own goroutines and never makes the
+// loop wait for a device, a disk or the network.
+package app
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/coreos/go-systemd/v22/daemon"
+
+	"bodycam/agent/internal/board"
+	"bodycam/agent/internal/capture"
+	"bodycam/agent/internal/config"
+	"bodycam/agent/internal/control"
+	"bodycam/agent/internal/evidence"
+	"bodycam/agent/internal/lte"
+	"bodycam/agent/internal/metrics"
+	"bodycam/agent/internal/playout"
+	"bodycam/agent/internal/status"
+	"bodycam/agent/internal/update"
+	"bodycam/modem"
+	"bodycam/ptt"
+)
+
+// stopLimit is how long the parts get to stop. One that hangs in a driver must
+// not keep the process from ending within 2 s.
+const stopLimit = 1800 * time.Millisecond
+
+// Options is what Run needs besides the configuration.
+type Options struct {
+	Home    *control.Home
+	Version string
+	Choice  update.Choice
+	Log     *slog.Logger
+}
+
+// agent holds the parts. Those below hub, player and board are nil when absent.
+type agent struct {
+	Options
+	config *config.Config
+
+	hub      *capture.Hub
+	player   *playout.Player
+	board    *board.Board
+	client   *ptt.Client
+	modem    *lte.Link
+	recorder *evidence.Recorder
+	updater  *update.Updater
+	limiter  limiter
+	intents  *intents
+
+	// events is unbuffered: each sender waits for the loop, or for stopping.
+	events   chan func()
+	stopping <-chan struct{}
+	stop     context.CancelFunc
+	latest   atomic.Pointer[status.Status]
+	// lastFault outlives the fault, for the fleet server.
+	lastFault atomic.Pointer[string]
+	// unstarted lists the parts that could not be started.
+	unstarted []string
+
+	// The rest belongs to the loop.
+	exit      update.ExitStatus
+	recording *capture.Recording
+	seen      modem.Status
+}
+
+// Run works until ctx ends, the battery is empty or an update needs a restart.
+// It returns the status with which the process should exit.
+func Run(ctx context.Context, cfg *config.Config, options Options) (int, error) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	a := &agent{Options: options, config: cfg, events: make(chan func()), stopping: ctx.Done(), stop: stop}
+	if err := a.assemble(); err != nil {
+		return 1, err
+	}
+	a.latest.Store(a.status())
+	stopped := a.startParts(ctx)
+	a.Log.Info("started", "version", a.Version, "state_dir", cfg.StateDir)
+	_, _ = daemon.SdNotify(false, daemon.SdNotifyReady) // Without systemd there is nobody to tell.
+	a.loop()
+	_, _ = daemon.SdNotify(false, daemon.SdNotifyStopping)
+	select {
+	case <-stopped:
+		a.Log.Info("stopped")
+	case <-time.After(stopLimit):
+		a.Log.Warn("exiting, although some parts have not stopped")
+	}
+	return int(a.exit), a.board.PowerOff()
+}
+
+func (a *agent) assemble() (err error) {
+	cfg := a.config
+	a.hub = capture.New(capture.Config{Camera: cfg.Camera, Microphone: cfg.Microphone}, a.Log)
+	var sinks playout.Config
+	if cfg.Speaker != nil {
+		sinks.Speaker = cfg.Speaker.Sink
+	}
+	if cfg.Display != nil {
+		sinks.Video = cfg.Display.Sink
+	}
+	a.player = playout.New(sinks, a.Log)
+	a.board = board.New(cfg.Config, board.Hooks{Tone: a.player.Tone, Progress: a.progressing}, a.Log)
+	a.intents = newIntents(cfg.StateDir, a.Log)
+	if cfg.Modem != nil {
+		if a.modem, err = lte.New(*cfg.Modem, cfg.StateDir, a.Log); err != nil {
+			return err
+		}
+	}
+	device := ""
+	if cfg.MCVideo != nil {
+		device = cfg.MCVideo.User
+		if a.client, err = a.newClient(); err != nil {
+			return err
+		}
+	}
+	if cfg.Evidence != nil {
+		if a.recorder, err = evidence.New(*cfg.Evidence, evidence.Options{StateDir: cfg.StateDir, Device: device}, a.Log); err != nil {
+			return err
+		}
+	}
+	if cfg.Update != nil {
+		a.updater, err = update.New(*cfg.Update, update.Options{StateDir: cfg.StateDir, Version: a.Version, Choice: a.Choice, Host: host{a}, Log: a.Log})
+		a.optional("updates", err)
+	}
+	return nil
+}
+
+// optional reports whether a part has started. The camera works without it.
+func (a *agent) optional(part string, err error) bool {
+	if err != nil {
+		a.Log.Error("running without "+part, "error", err)
+		a.unstarted = append(a.unstarted, part+": "+err.Error())
+	}
+	return err == nil
+}
+
+// startParts returns a channel that is closed when they have all stopped.
+func (a *agent) startParts(ctx context.Context) <-chan struct{} {
+	var parts sync.WaitGroup
+	start := func(ctx context.Context, name string, run func(context.Context) error) {
+		parts.Go(func() {
+			if err := run(ctx); err != nil {
+				a.Log.Error(name+" has stopped", "error", err)
+			}
+		})
+	}
+	start(ctx, "capture", a.hub.Run)
+	start(ctx, "playout", a.player.Run)
+	parts.Go(func() { a.board.Run(ctx) })
+	parts.Go(func() { a.intents.run(ctx) })
+	// The modem stays online until the client has signed off.
+	online := ctx
+	if a.client != nil {
+		var offline context.CancelFunc
+		online, offline = context.WithCancel(context.WithoutCancel(ctx))
+		parts.Go(func() { defer offline(); a.client.Run(ctx) })
+		start(ctx, "the watch on addresses", func(ctx context.Context) error { return watchNetwork(ctx, func() { a.client.NetworkChanged() }) })
+	}
+	if a.modem != nil {
+		start(online, "the modem", a.modem.Run)
+	}
+	if a.recorder != nil {
+		start(ctx, "evidence", a.recorder.Run)
+	}
+	if a.updater != nil {
+		parts.Go(func() { a.updater.Run(ctx) })
+	}
+	if listener, err := a.Home.Listen(); a.optional("the control socket", err) {
+		parts.Go(func() { control.Serve(ctx, listener, a.serve) })
+	}
+	if m := a.config.Metrics; m != nil {
+		if server, err := metrics.Listen(*m, a.samples, a.Log); a.optional("metrics", err) {
+			start(ctx, "metrics", server.Run)
+		}
+	}
+	stopped := make(chan struct{})
+	go func() {
+		parts.Wait()
+		close(stopped)
+	}()
+	return stopped
+}

@@ -1,0 +1,83 @@
+package app
+
+import (
+	"cmp"
+	"math"
+	"os"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"bodycam/agent/internal/capture"
+	"bodycam/agent/internal/evidence"
+	"bodycam/agent/internal/feedback"
+	"bodycam/codec/amr"
+	"bodycam/codec/h264"
+	"bodycam/hal/camera"
+	"bodycam/ptt"
+)
+
+// newClient connects the MCVideo client to the encoders, the player and the modem.
+func (a *agent) newClient() (*ptt.Client, error) {
+	config, err := a.config.Client()
+	if err != nil {
+		return nil, err
+	}
+	// The same on every start, without anything stored; the ID itself stays secret.
+	machine, _ := os.ReadFile("/etc/machine-id")
+	config.ClientID = uuid.NewSHA1(uuid.NameSpaceURL, append(machine, config.User...)).URN()
+	config.Log, config.Notify = a.Log, a.notice
+	config.Play = func(user string, band amr.Band) ptt.Sink { return a.player.Open(user, band) }
+	if a.config.Camera != nil {
+		config.ProfileLevelID = profileLevelID(a.config.Camera.Options())
+	}
+	if a.config.Camera != nil || a.config.Microphone != nil {
+		config.Encode = func(u ptt.Uplink) ptt.Encoder { return a.limiter.start(a.hub, capture.LiveSpec(u)) }
+	}
+	if a.modem != nil && config.Radio == nil {
+		config.Radio = radio{a.modem.Modem}
+	}
+	return ptt.NewClient(config)
+}
+
+// profileLevelID goes by the size that is asked of a device, or that a file has.
+func profileLevelID(o camera.Options) string {
+	if strings.HasPrefix(o.Source, "file:") {
+		if clip, err := camera.Open(o); err == nil {
+			defer clip.Close()
+			info := clip.Info()
+			return h264.ProfileLevelID(info.Width, info.Height, int(math.Ceil(info.FPS)))
+		}
+	}
+	return h264.ProfileLevelID(cmp.Or(o.Width, 1280), cmp.Or(o.Height, 720), cmp.Or(o.FPS, 30))
+}
+
+// notice runs on the client's goroutine, so it only tells parts that never block.
+func (a *agent) notice(n ptt.Notice) {
+	event := evidence.Event{User: n.User, Detail: n.Text}
+	cue := func(s feedback.Signal) {
+		if !n.Covert {
+			a.board.Feedback.Cue(s)
+		}
+	}
+	switch n.Kind {
+	case ptt.NoticeGranted:
+		event.Kind = evidence.EventGrant
+	case ptt.NoticeWatched:
+		event.Kind = evidence.EventViewers
+	case ptt.NoticeDenied, ptt.NoticeStopped:
+		event.Kind = evidence.EventTransmitEnd
+		cue(feedback.Denied)
+	case ptt.NoticeInterrupted:
+		event.Kind = evidence.EventTransmitEnd
+	case ptt.NoticeRemoteStart, ptt.NoticeRemoteRefused:
+		event.Kind, event.Detail = evidence.EventRemoteStart, string(n.Kind)+": "+n.Text
+	case ptt.NoticeReceptionFailed, ptt.NoticeUrgencyRefused:
+		cue(feedback.Denied)
+	case ptt.NoticeAlert, ptt.NoticeIncomingCall:
+		cue(feedback.Offered)
+	}
+	if event.Kind != "" {
+		a.note(event)
+	}
+}

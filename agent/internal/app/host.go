@@ -1,0 +1,65 @@
+package app
+
+import (
+	"context"
+
+	"bodycam/agent/internal/capture"
+	"bodycam/agent/internal/status"
+	"bodycam/agent/internal/update"
+	"bodycam/ptt"
+)
+
+// host is the agent as the updater sees it.
+type host struct{ *agent }
+
+func (h host) Conditions() update.Conditions {
+	s := h.latest.Load()
+	return update.Conditions{
+		Transmitting: s.Transmit != ptt.Idle || s.Wanted, Receiving: s.Receiving(), Emergency: s.Urgency != ptt.Normal,
+		Recording:  s.Evidence != nil && (s.Evidence.Active || s.Evidence.Busy),
+		HasBattery: s.Power.HasBattery, Battery: s.Power.Percent, Unhealthy: h.unhealthy(s),
+	}
+}
+
+// unhealthy names what new firmware could have broken. Coverage, a SIM or a full
+// disk would be no better under the old.
+func (h host) unhealthy(s *status.Status) string {
+	if err := h.hub.Check(); err != nil {
+		return err.Error()
+	}
+	switch faults := h.board.Health().Faults; {
+	case s.Capture.Camera.State != capture.Working && s.Capture.Camera.State != capture.Absent:
+		return "camera " + string(s.Capture.Camera.State) + ": " + s.Capture.Camera.Problem
+	case s.Capture.Microphone.State == capture.Failed:
+		return "microphone: " + s.Capture.Microphone.Problem
+	case s.Modem != nil && !s.Modem.Responding:
+		return "the modem does not answer"
+	case len(faults) > 0:
+		return faults[0]
+	}
+	return ""
+}
+
+func (h host) Attributes() map[string]string {
+	attributes := map[string]string{}
+	if m := h.latest.Load().Modem; m != nil {
+		attributes["modem"] = m.Model
+	}
+	if fault := h.lastFault.Load(); fault != nil {
+		attributes["last_fault"] = *fault
+	}
+	return attributes
+}
+
+// Exit decides in the loop, so that no press comes between the decision and the stop.
+func (h host) Exit(_ context.Context, exit update.ExitStatus) (granted bool) {
+	h.inLoop(func() {
+		h.refresh()
+		c := h.Conditions()
+		if granted = !c.Transmitting && !c.Receiving && !c.Recording && !c.Emergency && len(h.board.Events()) == 0; granted {
+			h.exit = exit
+			h.stop()
+		}
+	})
+	return granted
+}

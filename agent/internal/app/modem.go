@@ -1,0 +1,78 @@
+package app
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"time"
+
+	"bodycam/agent/internal/evidence"
+	"bodycam/agent/internal/lte"
+	"bodycam/modem"
+	"bodycam/ptt"
+)
+
+// followModem passes on what has changed of the link, the position and the time.
+func (a *agent) followModem() {
+	before, now := a.seen, a.modem.Status()
+	a.seen = now
+	if a.client != nil {
+		switch {
+		case before.Connected && (!now.Connected || now.Session != before.Session):
+			a.client.NetworkChanged(before.Addresses...)
+		case now.Connected && !before.Connected || now.Online && !before.Online:
+			a.client.NetworkChanged()
+		}
+	}
+	if p := now.Position; p.Taken != before.Position.Taken {
+		a.note(evidence.Event{Kind: evidence.EventPosition, Position: &evidence.Position{Latitude: p.Latitude, Longitude: p.Longitude, Altitude: p.Altitude}})
+		if a.client != nil {
+			taken, trusted := now.Clock.At(p.Taken)
+			if !trusted {
+				taken = p.Taken
+			}
+			a.client.SetPosition(ptt.Position{Latitude: p.Latitude, Longitude: p.Longitude, Time: taken})
+		}
+	}
+	if now.Clock.Source != before.Clock.Source {
+		system := time.Now()
+		if utc, trusted := now.Clock.At(system); trusted {
+			detail := fmt.Sprintf("%s time is %s, %s from the system clock", now.Clock.Source, utc.UTC().Format(time.RFC3339), utc.Round(0).Sub(system.Round(0)).Round(time.Second))
+			a.note(evidence.Event{Kind: evidence.EventClockSource, Detail: detail})
+		}
+	}
+}
+
+// modemFault is trouble that coverage would not cure, or "".
+func modemFault(s *lte.Status) string {
+	switch {
+	case !s.Responding:
+		return s.LastFault
+	case s.SIM != modem.SIMReady && s.SIM != modem.SIMUnknown && s.LastFault != "":
+		return "SIM " + string(s.SIM)
+	}
+	return ""
+}
+
+// radio lets the client activate MBMS bearers in the modem.
+type radio struct{ modem *modem.Modem }
+
+func (r radio) Activate(ctx context.Context, b ptt.Bearer) (string, error) {
+	bearer := modem.Bearer{TMGI: b.TMGI, Group: b.Group.Addr()}
+	for _, text := range b.ServiceAreas {
+		area, err := strconv.ParseUint(text, 16, 16)
+		if err != nil {
+			return "", fmt.Errorf("service area %.20q is not a 16-bit hex number", text)
+		}
+		bearer.ServiceAreas = append(bearer.ServiceAreas, uint16(area))
+	}
+	if b.Frequency != 0 {
+		bearer.Frequencies = []uint32{b.Frequency}
+	}
+	return r.modem.ActivateBearer(ctx, bearer)
+}
+
+func (r radio) Release(_ context.Context, b ptt.Bearer) error {
+	r.modem.ReleaseBearer(b.TMGI)
+	return nil
+}

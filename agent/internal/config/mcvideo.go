@@ -1,0 +1,179 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"bodycam/codec/amr"
+	"bodycam/internal/conffile"
+	"bodycam/ptt"
+)
+
+// maxCredentialFile holds a whole bundle of root certificates.
+const maxCredentialFile = 1 << 20
+
+// MCVideo is the section [mcvideo].
+type MCVideo struct {
+	Server   string `toml:"server"`
+	PSI      string `toml:"psi"`
+	User     string `toml:"user"`
+	Group    string `toml:"group"`
+	Call     string `toml:"call"`
+	Identity string `toml:"identity"`
+	Alias    string `toml:"functional_alias"`
+
+	Insecure     bool     `toml:"insecure"`
+	Username     string   `toml:"username"`
+	Password     string   `toml:"password"`
+	PasswordFile string   `toml:"password_file"`
+	Token        string   `toml:"token"`
+	TokenFile    string   `toml:"token_file"`
+	MediaKey     string   `toml:"media_key"`
+	MediaKeyFile string   `toml:"media_key_file"`
+	CAFile       string   `toml:"ca_file"`
+	CertFile     string   `toml:"cert_file"`
+	KeyFile      string   `toml:"key_file"`
+	Trusted      []string `toml:"trusted"`
+
+	AllowRemoteStart    bool  `toml:"allow_remote_start"`
+	AllowAmbientViewing bool  `toml:"allow_ambient_viewing"`
+	AutoAnswer          *bool `toml:"auto_answer"`
+	AutoReceive         bool  `toml:"auto_receive"`
+	MaxStreams          int   `toml:"max_streams"`
+
+	Priority          uint8 `toml:"priority"`
+	ReceptionPriority uint8 `toml:"reception_priority"`
+	ResourcePriority  struct {
+		Normal        string `toml:"normal"`
+		ImminentPeril string `toml:"imminent_peril"`
+		Emergency     string `toml:"emergency"`
+	} `toml:"resource_priority"`
+	Dialect       string            `toml:"dialect"`
+	Retry         conffile.Duration `toml:"retry"`
+	Tries         int               `toml:"tries"`
+	MBMSInterface string            `toml:"mbms_interface"`
+}
+
+// Client turns [mcvideo] and [live] into the client's configuration, reading the
+// credential files. The keys in its errors are those of [mcvideo].
+func (c *Config) Client() (ptt.Config, error) {
+	m, r := c.MCVideo, credentialReader{config: c}
+	client := ptt.Config{
+		Server: m.Server, PSI: m.PSI, User: m.User, Group: m.Group, Call: ptt.CallType(m.Call), Identity: m.Identity, Alias: m.Alias,
+		Insecure: m.Insecure, Username: m.Username, Trusted: m.Trusted,
+		Password: r.secret("password", m.Password, m.PasswordFile), Token: r.secret("token", m.Token, m.TokenFile),
+		Keys: r.mediaKeys(r.secret("media_key", m.MediaKey, m.MediaKeyFile)), TLS: r.tls(m),
+		AllowRemoteStart: m.AllowRemoteStart, AllowAmbientViewing: m.AllowAmbientViewing,
+		DeclineCalls: m.AutoAnswer != nil && !*m.AutoAnswer, AutoReceive: m.AutoReceive, MaxStreams: m.MaxStreams,
+		Priority: m.Priority, ReceptionPriority: m.ReceptionPriority, ResourcePriority: ptt.ResourcePriority(m.ResourcePriority),
+		Dialect: m.Dialect, Retry: m.Retry.Duration, Tries: m.Tries, BitRate: c.Live.BitrateKbps * 1000,
+	}
+	if c.Live.Speech == "amr" {
+		client.Band = amr.Narrow
+	}
+	if m.MBMSInterface != "" {
+		client.Radio = ptt.Interface(m.MBMSInterface)
+	}
+	if m.MaxStreams < 0 || m.MaxStreams > 16 {
+		r.fail("max_streams", errors.New("must be between 1 and 16"))
+	}
+	if m.Tries < 0 || m.Tries > 10 {
+		r.fail("tries", errors.New("must be between 1 and 10"))
+	}
+	if retry := m.Retry.Or(time.Second); retry < 100*time.Millisecond || retry > 6*time.Second {
+		r.fail("retry", errors.New("must be between 100ms and 6s"))
+	}
+	if r.errs != nil { // A credential that could not be read would be reported as missing too.
+		return client, r.errs
+	}
+	return client, client.Validate()
+}
+
+// credentialReader collects mistakes. None of them quotes a secret.
+type credentialReader struct {
+	config *Config
+	errs   error
+}
+
+func (r *credentialReader) fail(key string, err error) {
+	r.errs = errors.Join(r.errs, conffile.Problem{Key: key, Cause: err.Error()})
+}
+
+func (r *credentialReader) file(key, path string) []byte {
+	r.config.resolve(&path)
+	f, err := os.Open(path)
+	if err != nil {
+		r.fail(key, err)
+		return nil
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxCredentialFile+1))
+	if err == nil && (len(data) == 0 || len(data) > maxCredentialFile) {
+		err = fmt.Errorf("%s is empty, or larger than 1 MiB", path)
+	}
+	if err == nil {
+		data, err = conffile.Text(data)
+	}
+	if err != nil {
+		r.fail(key, err)
+		return nil
+	}
+	return data
+}
+
+// secret returns a value given in the file, or in a file of its own.
+func (r *credentialReader) secret(key, value, path string) string {
+	switch {
+	case path == "":
+		return value
+	case value != "":
+		r.fail(key+"_file", fmt.Errorf("give %s or %s_file, not both", key, key))
+	}
+	return strings.TrimRight(string(r.file(key+"_file", path)), "\n")
+}
+
+func (r *credentialReader) mediaKeys(text string) ptt.Keyer {
+	if text == "" {
+		return nil
+	}
+	secret, err := hex.DecodeString(strings.TrimSpace(text))
+	if err != nil {
+		r.fail("media_key", errors.New("must be hex digits"))
+		return nil
+	}
+	keys, err := ptt.ProvisionedKeys(secret)
+	if err != nil {
+		r.fail("media_key", err)
+	}
+	return keys
+}
+
+func (r *credentialReader) tls(m *MCVideo) *tls.Config {
+	config := &tls.Config{}
+	if m.CAFile != "" {
+		config.RootCAs = x509.NewCertPool()
+		if pem := r.file("ca_file", m.CAFile); pem != nil && !config.RootCAs.AppendCertsFromPEM(pem) {
+			r.fail("ca_file", errors.New("holds no PEM certificate"))
+		}
+	}
+	switch {
+	case m.CertFile == "" && m.KeyFile == "":
+	case m.CertFile == "" || m.KeyFile == "":
+		r.fail("cert_file", errors.New("cert_file and key_file go together"))
+	default:
+		cert, key := r.file("cert_file", m.CertFile), r.file("key_file", m.KeyFile)
+		if pair, err := tls.X509KeyPair(cert, key); err == nil {
+			config.Certificates = []tls.Certificate{pair}
+		} else if cert != nil && key != nil {
+			r.fail("cert_file", err)
+		}
+	}
+	return config
+}

@@ -1,0 +1,45 @@
+// Command mcvideod is the network side of MCVideo, for benches, demos and tests.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"bodycam/ptt/internal/decode"
+	"bodycam/ptt/internal/dispatcher"
+	"bodycam/ptt/internal/server"
+)
+
+// version is set by the linker.
+var version = "development"
+
+type commands struct {
+	Serve    server.Command     `cmd:"" help:"Run the server."`
+	Dispatch dispatcher.Command `cmd:"" help:"Join a group and save what its members transmit."`
+	Decode   decode.Command     `cmd:"" help:"Name each field of MCVideo control messages."`
+	Version  versionCommand     `cmd:"" help:"Print the version."`
+}
+
+type versionCommand struct{}
+
+func (versionCommand) Run() error {
+	_, err := fmt.Println("mcvideod", version)
+	return err
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	parsed := kong.Parse(&commands{}, kong.Name("mcvideod"), kong.Description("An MCVideo server, dispatcher and decoder for the bench."),
+		kong.BindTo(ctx, (*context.Context)(nil)))
+	if parsed.Selected().Name == "decode" {
+		stop() // It has nothing to clean up, and may be waiting for input.
+	}
+	err := parsed.Run()
+	stop()
+	parsed.FatalIfErrorf(err)
+}

@@ -1,0 +1,102 @@
+// Package dispatcher is "mcvideod dispatch": a client that joins a group, asks
+// for every stream and saves each as an MP4 file.
+package dispatcher
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+	"sync"
+
+	"bodycam/codec/amr"
+	"bodycam/ptt"
+)
+
+// Command holds the arguments, for kong.
+type Command struct {
+	Server   string `required:"" placeholder:"URL" help:"The server, such as tls://mcx.example.org:5061."`
+	PSI      string `required:"" name:"psi" placeholder:"URI" help:"The participating function."`
+	User     string `required:"" placeholder:"URI" help:"The dispatcher's MCVideo ID."`
+	Group    string `required:"" placeholder:"URI" help:"The group to watch."`
+	Call     string `default:"chat" enum:"chat,prearranged" help:"chat joins the group; prearranged waits to be invited."`
+	Password string `env:"MCVIDEO_PASSWORD" help:"The digest password; best given in the environment."`
+	MediaKey string `env:"MCVIDEO_MEDIA_KEY" help:"The provisioned media key, in hex; best given in the environment."`
+	CA       string `name:"ca" type:"existingfile" placeholder:"FILE" help:"PEM certificates to trust, instead of the system's."`
+	Insecure bool   `help:"Admit signalling and media in the clear, and no credentials."`
+	MBMS     string `name:"mbms" placeholder:"INTERFACE" help:"Receive MBMS bearers on this interface."`
+	Out      string `default:"dispatcher.mp4" placeholder:"FILE" help:"The first stream's file; later ones are numbered. Nothing is overwritten."`
+	Streams  int    `placeholder:"N" help:"Exit once this many streams have ended."`
+	JSON     bool   `name:"json" help:"Log one JSON object per line."`
+}
+
+// Run watches until ctx ends or enough streams have.
+func (c *Command) Run(ctx context.Context) error {
+	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
+	if c.JSON {
+		log = slog.New(slog.NewJSONHandler(os.Stderr, nil))
+	}
+	config, err := c.config()
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	var (
+		savers   sync.WaitGroup
+		mu       sync.Mutex
+		finished int
+		failures error
+	)
+	config.Log = log
+	config.Play = func(user string, band amr.Band) ptt.Sink {
+		r := newRecording()
+		savers.Go(func() {
+			err := r.save(c.Out, band, log.With("user", user))
+			mu.Lock()
+			defer mu.Unlock()
+			if finished, failures = finished+1, errors.Join(failures, err); finished == c.Streams || err != nil {
+				stop()
+			}
+		})
+		return r
+	}
+	client, err := ptt.NewClient(config)
+	if err != nil {
+		return err
+	}
+	client.Run(ctx)
+	savers.Wait()
+	return failures
+}
+
+func (c *Command) config() (ptt.Config, error) {
+	config := ptt.Config{
+		Server: c.Server, PSI: c.PSI, User: c.User, Group: c.Group, Call: ptt.CallType(c.Call),
+		Password: c.Password, Insecure: c.Insecure, AutoReceive: true, MaxStreams: 16,
+	}
+	if c.MBMS != "" {
+		config.Radio = ptt.Interface(c.MBMS)
+	}
+	if c.CA != "" {
+		pem, err := os.ReadFile(c.CA)
+		config.TLS = &tls.Config{RootCAs: x509.NewCertPool()}
+		if err != nil || !config.TLS.RootCAs.AppendCertsFromPEM(pem) {
+			return config, errors.Join(fmt.Errorf("--ca: no PEM certificate in %s", c.CA), err)
+		}
+	}
+	if c.MediaKey == "" {
+		return config, nil
+	}
+	secret, err := hex.DecodeString(strings.TrimSpace(c.MediaKey))
+	if err != nil {
+		return config, errors.New("--media-key is not hex")
+	}
+	config.Keys, err = ptt.ProvisionedKeys(secret)
+	return config, err
+}
