@@ -77,8 +77,8 @@ func (q *Queue) Borrow(count int) (int, error) { return q.request(memoryDMABUF, 
 func (q *Queue) EnqueueShared(slot int, s *Shared) error {
 	q.prepare(slot)
 	for i, fd := range s.fds {
-		// Length 0 stands for the whole DMABUF.
-		q.planes[i] = plane{used: uint32(s.Format.Sizes[i]), location: uintptr(fd)}
+		length := len(s.queue.mapped[s.Index][i])
+		q.planes[i] = plane{used: uint32(s.Format.Sizes[i]), length: uint32(length), location: uintptr(fd)}
 	}
 	if err := q.submit(queueBuffer); err != nil {
 		return fmt.Errorf("queue shared buffer: %w", err)
