@@ -58,9 +58,9 @@ func checks(cfg *config.Config, running *status.Status) []doctor.Check {
 	})
 	add(cfg.MCVideo != nil, "mcvideo", func(ctx context.Context) []doctor.Finding { return networkFindings(ctx, cfg, running) })
 	add(cfg.Evidence != nil, "evidence", func(ctx context.Context) []doctor.Finding {
-		return fromEvidence(evidence.Doctor(ctx, *cfg.Evidence, cfg.StateDir))
+		return evidence.Doctor(ctx, *cfg.Evidence, cfg.StateDir)
 	})
-	add(cfg.Update != nil, "update", func(ctx context.Context) []doctor.Finding { return fromUpdate(update.Doctor(ctx, *cfg.Update)) })
+	add(cfg.Update != nil, "update", func(ctx context.Context) []doctor.Finding { return update.Doctor(ctx, *cfg.Update) })
 	return all
 }
 

@@ -8,39 +8,26 @@ import (
 	"path/filepath"
 	"time"
 
+	"bodycam/agent/internal/doctor"
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/evidence/upload"
 )
 
-// Severity grades a Finding.
-type Severity int
-
-// The grades, from best to worst.
-const (
-	OK Severity = iota
-	Warn
-	Fail
-)
-
-// Finding is one line for `bodycam doctor`.
-type Finding struct {
-	Name     string
-	Severity Severity
-	Detail   string
-	Fix      string // empty when all is well
-}
-
 // Doctor tries the storage, the keys and the upload store. It changes nothing,
 // so it is safe beside a running agent.
-func Doctor(ctx context.Context, cfg Config, stateDir string) []Finding {
-	findings := []Finding{checkStorage(cfg, cfg.Folder(stateDir)), checkKey(cfg.KeyFile(stateDir)), checkEncryption(cfg)}
+func Doctor(ctx context.Context, cfg Config, stateDir string) []doctor.Finding {
+	findings := []doctor.Finding{checkStorage(cfg, cfg.Folder(stateDir)), checkKey(cfg.KeyFile(stateDir)), checkEncryption(cfg)}
 	if cfg.Upload != nil {
 		findings = append(findings, checkUpload(ctx, cfg.Upload))
 	}
 	return findings
 }
 
-func checkStorage(cfg Config, root string) Finding {
+func finding(subject string, level doctor.Level, detail, fix string) doctor.Finding {
+	return doctor.Finding{Subject: subject, Level: level, Detail: detail, Fix: fix}
+}
+
+func checkStorage(cfg Config, root string) doctor.Finding {
 	const name = "evidence storage"
 	dir := root
 	room, err := measure(dir)
@@ -49,50 +36,50 @@ func checkStorage(cfg Config, root string) Finding {
 		room, err = measure(dir)
 	}
 	if err != nil {
-		return Finding{name, Fail, fmt.Sprintf("%s: %s", root, describe(err)), "mount it writable for the agent's user, or set evidence.dir"}
+		return finding(name, doctor.Fail, fmt.Sprintf("%s: %s", root, describe(err)), "mount it writable for the agent's user, or set evidence.dir")
 	}
 	usable := max(room.free-room.reserve(), 0)
 	detail := fmt.Sprintf("%s has %d MiB free, about %d min of recording", root, room.free>>20, usable/cfg.bytesFor(time.Minute))
 	const fix = "upload or export recordings, or fit more storage"
 	switch {
 	case !room.roomy():
-		return Finding{name, Fail, "storage is full: " + detail, fix}
+		return finding(name, doctor.Fail, "storage is full: " + detail, fix)
 	case usable < cfg.warnBytes():
-		return Finding{name, Warn, detail, fix}
+		return finding(name, doctor.Warn, detail, fix)
 	}
-	return Finding{name, OK, detail, ""}
+	return finding(name, doctor.OK, detail, "")
 }
 
-func checkKey(path string) Finding {
+func checkKey(path string) doctor.Finding {
 	const name = "evidence signing key"
 	key, err := chain.ReadPrivateKey(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return Finding{name, OK, path + " will be made at the first start", ""}
+		return finding(name, doctor.OK, path + " will be made at the first start", "")
 	}
 	if err != nil {
-		return Finding{name, Fail, err.Error(), "restore the key, or move the file away to have a new one made"}
+		return finding(name, doctor.Fail, err.Error(), "restore the key, or move the file away to have a new one made")
 	}
 	public, _ := chain.PublicKey(key) // it was read as Ed25519
-	return Finding{name, OK, "fingerprint " + chain.Fingerprint(public), ""}
+	return finding(name, doctor.OK, "fingerprint " + chain.Fingerprint(public), "")
 }
 
-func checkEncryption(cfg Config) Finding {
+func checkEncryption(cfg Config) doctor.Finding {
 	const name = "evidence encryption"
 	if len(cfg.Recipients) == 0 {
-		return Finding{name, Warn, "footage is stored in the clear, not encrypted: whoever has the camera can watch it", "list the agency's age public keys in evidence.recipients"}
+		return finding(name, doctor.Warn, "footage is stored in the clear, not encrypted: whoever has the camera can watch it", "list the agency's age public keys in evidence.recipients")
 	}
-	return Finding{name, OK, fmt.Sprintf("footage is encrypted to %d age key(s)", len(cfg.Recipients)), ""}
+	return finding(name, doctor.OK, fmt.Sprintf("footage is encrypted to %d age key(s)", len(cfg.Recipients)), "")
 }
 
-func checkUpload(ctx context.Context, cfg *upload.Config) Finding {
+func checkUpload(ctx context.Context, cfg *upload.Config) doctor.Finding {
 	const name = "evidence upload"
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	switch denied, err := upload.Probe(ctx, cfg); {
 	case err != nil:
-		return Finding{name, Fail, err.Error(), "check the link and the keys of [evidence.upload]"}
+		return finding(name, doctor.Fail, err.Error(), "check the link and the keys of [evidence.upload]")
 	case denied:
-		return Finding{name, Warn, cfg.Endpoint + " answers, but denies a look at the bucket", "expected with write-only credentials; otherwise check access_key and the secret"}
+		return finding(name, doctor.Warn, cfg.Endpoint + " answers, but denies a look at the bucket", "expected with write-only credentials; otherwise check access_key and the secret")
 	}
-	return Finding{name, OK, fmt.Sprintf("bucket %q found at %s", cfg.Bucket, cfg.Endpoint), ""}
+	return finding(name, doctor.OK, fmt.Sprintf("bucket %q found at %s", cfg.Bucket, cfg.Endpoint), "")
 }

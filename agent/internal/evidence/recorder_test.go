@@ -23,6 +23,7 @@ import (
 
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4"
 
+	"bodycam/agent/internal/doctor"
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/codec/h264"
 	"bodycam/internal/conffile"
@@ -438,7 +439,7 @@ func TestDamagedKeyIsKeptAndReported(t *testing.T) {
 	if warning := r.Status().Warning; err != nil || string(kept) != "rubbish" || !strings.Contains(warning, "temporary key") {
 		t.Errorf("key file %q, %v, warning %q", kept, err, warning)
 	}
-	if found := Doctor(t.Context(), cfg, dir); found[1].Severity != Fail || found[2].Severity != Warn {
+	if found := Doctor(t.Context(), cfg, dir); found[1].Level != doctor.Fail || found[2].Level != doctor.Warn {
 		t.Errorf("Doctor() = %+v", found)
 	}
 }
