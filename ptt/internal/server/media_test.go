@@ -101,12 +101,16 @@ func TestReportsAndRepair(t *testing.T) {
 	ssrc := grant.VideoSSRC.V
 	desk.watch()
 	ann.sendRTCP(ann.video, &rtcp.SenderReport{SSRC: ssrc, NTPTime: 0x1122334455667788, RTPTime: 42})
-	report(t, desk.video, func(r *rtcp.SenderReport) bool { return r.SSRC == ssrc && r.NTPTime == 0x1122334455667788 && r.RTPTime == 42 })
+	report(t, desk.video, func(r *rtcp.SenderReport) bool {
+		return r.SSRC == ssrc && r.NTPTime == 0x1122334455667788 && r.RTPTime == 42
+	})
 
 	ann.film(grant, 65534, 1) // across the wrap
 	desk.sees(ann, grant, 65534, 1)
 	for range 2 {
-		report(t, ann.video, func(n *rtcp.TransportLayerNack) bool { return slices.Equal(n.Nacks[0].PacketList(), []uint16{65535, 0}) })
+		report(t, ann.video, func(n *rtcp.TransportLayerNack) bool {
+			return slices.Equal(n.Nacks[0].PacketList(), []uint16{65535, 0})
+		})
 	}
 	report(t, ann.video, func(r *rtcp.ReceiverReport) bool {
 		if len(r.Reports) != 1 {

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -29,6 +30,7 @@ type party struct {
 	told       bool
 	position   uint8     // as last told
 	refreshDue time.Time // of Queue Position Info
+	notified   time.Time // of any stream, last
 	quietUntil time.Time // RTP without permission is overlooked until then
 
 	carry    carry       // non-controlling role only
@@ -54,8 +56,9 @@ type call struct {
 	references map[uint32]*party // nil while 'P: Releasing'
 	releasing  map[ID]uint32
 	streams    []*stream
-	queue      []*party // active in the controlling role, otherwise passive
-	declared   Urgency  // the highest that a session has signalled
+	queue      []*party       // active in the controlling role, otherwise passive
+	declared   Urgency        // the highest that a session has signalled
+	inherited  wire.Indicator // the controller's broadcast and system bits
 	sequence   uint16
 	released   bool
 
@@ -236,6 +239,8 @@ func (c *call) named(user string) *party {
 	return nil
 }
 
+func (p *party) session() *party { return cmp.Or(p.via, p) }
+
 func (p *party) publicName() string {
 	if p.Private {
 		return ""
@@ -290,7 +295,7 @@ func urgencyOf(i wire.Indicator) Urgency {
 }
 
 func (c *call) indicatorFor(u Urgency) wire.Opt[wire.Indicator] {
-	i := [...]wire.Indicator{0, wire.ImminentPeril, wire.Emergency}[u]
+	i := [...]wire.Indicator{0, wire.ImminentPeril, wire.Emergency}[u] | c.inherited
 	if c.policy.Broadcaster != "" {
 		i |= wire.Broadcast
 	}

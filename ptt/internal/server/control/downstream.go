@@ -95,7 +95,11 @@ func (n *NonControlling) forOne(p *party, m wire.Message) {
 	case wire.TransmissionNotification, wire.ArbitrationTaken:
 		// Several may transmit at once, so unlike clause 6.5.5.4.6 this takes
 		// nobody's permission away.
-		if s == nil || !s.watchedBy(p) && p.via == nil {
+		if s == nil {
+			n.learn(m, nil)
+			return
+		}
+		if !s.watchedBy(p) && p.via == nil {
 			m.Mode = wire.Some(wire.Manual)
 		}
 		m.Sequence = n.nextSequence()
@@ -124,7 +128,7 @@ func (n *NonControlling) overtaken(idle wire.Message) bool {
 
 // granted enters 'P: has permission' and tells the others (clauses 6.5.4.6 and 6.5.5.3.5).
 func (n *NonControlling) granted(p *party, m wire.Message) {
-	p.carry = carry{}
+	n.endCarry(p)
 	p.startAfresh()
 	n.dequeue(p)
 	if p.stream != nil && !p.stream.has(m.VideoSSRC.V) {
@@ -146,6 +150,7 @@ func (n *NonControlling) learn(m wire.Message, owner *party) {
 	if m.Sequence.Set && (len(n.streams) == 0 || int16(m.Sequence.V-n.newest.V) > 0) {
 		n.newest = m.Sequence
 	}
+	n.inherited = m.Indicator.V & (wire.Broadcast | wire.System)
 	s := n.streamOf(m)
 	fresh := s == nil
 	if fresh {
@@ -177,10 +182,11 @@ func (n *NonControlling) positioned(p *party, q wire.QueueInfo) {
 	if q.Position == wire.NotQueued {
 		return
 	}
-	if p.carry.sending {
+	if p.carry.sending != nil {
 		n.silence(p, wire.RevokeQueue)
 	}
-	p.carry, p.told = carry{}, true
+	n.endCarry(p)
+	p.told = true
 	if p.stream == nil && !n.queued(p) {
 		n.queue = append(n.queue, p)
 	}

@@ -28,7 +28,16 @@ type NonControlling struct {
 type carry struct {
 	left    int
 	due     time.Time
-	sending bool // the participant is transmitting under a grant from before the merge
+	sending *stream // what it still transmits under a grant from before the merge
+}
+
+// endCarry stops asking for a participant. A non-controlling function in front
+// of it is only now told that the stream from before the merge has ended.
+func (c *call) endCarry(p *party) {
+	if p.carry.sending != nil && p.via != nil {
+		c.tellEnd(p.carry.sending, p.via)
+	}
+	p.carry = carry{}
 }
 
 // Join implements Function (clauses 6.5.2.2 and 6.5.5.2.2).
@@ -65,7 +74,7 @@ func (n *NonControlling) Leave(now time.Time, id ID) {
 func (n *NonControlling) withdraw(p *party) {
 	n.up(p, wire.Message{Kind: wire.EndRequest})
 	n.dequeue(p)
-	p.carry = carry{}
+	n.endCarry(p)
 	if p.stream != nil {
 		n.finish(p.stream)
 	}
@@ -104,7 +113,7 @@ func (n *NonControlling) Receive(now time.Time, from ID, m wire.Message) {
 func (n *NonControlling) fromParticipant(p *party, m wire.Message) {
 	switch m.Kind {
 	case wire.TransmissionRequest: // clause 6.5.5.3.4
-		p.carry = carry{}
+		n.endCarry(p)
 		p.startAfresh()
 		n.request(p, n.wishOf(p, m), m)
 	case wire.EndRequest, wire.TransmissionRelease, wire.CancelRequest:
@@ -149,7 +158,7 @@ func (n *NonControlling) fromParticipant(p *party, m wire.Message) {
 // knows nothing of this group's members, so their limits are applied here.
 func (n *NonControlling) request(p *party, w wish, m wire.Message) {
 	if !n.mayTransmit(p) {
-		p.carry = carry{}
+		n.endCarry(p)
 		n.reject(p, wire.RejectReceiveOnly)
 		return
 	}
@@ -172,7 +181,8 @@ func (n *NonControlling) ask(p *party, w wish) {
 // 6.5.5.3.10 and 6.5.5.4.3).
 func (n *NonControlling) release(p *party, m wire.Message) {
 	expected := p.stopping && !n.queued(p)
-	p.told, p.carry = false, carry{}
+	p.told = false
+	n.endCarry(p)
 	p.startAfresh()
 	n.dequeue(p)
 	if !expected {
@@ -201,12 +211,12 @@ func (n *NonControlling) Media(now time.Time, from ID, ssrc uint32) {
 		}
 	}
 	switch {
-	case p.carry.sending:
+	case p.carry.sending != nil:
 	case p.stream != nil: // it has missed its SSRCs, which this asks for again
 		if !p.stream.revoking {
 			n.up(p, wire.Message{Kind: wire.QueuePositionRequest})
 		}
-	case p.NonControlling && slices.ContainsFunc(n.parties, func(q *party) bool { return q.via == p && q.carry.sending }):
+	case p.NonControlling && slices.ContainsFunc(n.parties, func(q *party) bool { return q.via == p && q.carry.sending != nil }):
 	default:
 		n.strayMedia(p, ssrc)
 	}
@@ -221,7 +231,7 @@ func (n *NonControlling) SetUrgency(now time.Time, id ID, u Urgency, implicit bo
 	}
 	p.Urgency = u
 	n.redeclare()
-	if w := p.wish; p.stream != nil && !p.stream.revoking || n.queued(p) || p.carry.sending {
+	if w := p.wish; p.stream != nil && !p.stream.revoking || n.queued(p) || p.carry.sending != nil {
 		w.urgency = u
 		n.ask(p, w)
 	} else if implicit {
@@ -250,7 +260,7 @@ func (n *NonControlling) Stop(now time.Time, user string, _ bool) error {
 	if p == nil {
 		return ErrNoSuchUser
 	}
-	sending := p.stream != nil || p.carry.sending
+	sending := p.stream != nil || p.carry.sending != nil
 	if !sending && !n.queued(p) {
 		return ErrNotLive
 	}
@@ -281,10 +291,10 @@ func (n *NonControlling) Tick(now time.Time) {
 
 // abandon tells a participant that the request made for it has failed.
 func (n *NonControlling) abandon(p *party, code uint16) {
-	if p.carry.sending {
+	if p.carry.sending != nil {
 		n.silence(p, code)
 	}
-	p.carry = carry{}
+	n.endCarry(p)
 	n.dequeue(p)
 	n.settle(p)
 }

@@ -12,12 +12,14 @@ import (
 const insistence = 30
 
 // series is the messages of one kind that are being repeated to a participant,
-// one for each stream. An Ack names only the kind, so a round counts as
-// delivered when it has drawn as many Acks as it had messages.
+// one for each stream. An Ack names only the kind and may be duplicated, so it
+// confirms a message only if no other was sent in that round. While Acks are
+// missing all are repeated; after that the unconfirmed go one to a round.
 type series struct {
 	kind        wire.Kind
 	messages    []wire.Message
-	sent, acked int
+	sent, acked int    // in this round
+	latest      uint32 // the video SSRC of the last one sent
 	left        int
 	interval    time.Duration
 	due         time.Time
@@ -25,7 +27,9 @@ type series struct {
 
 // send emits m, with the Track Info that leads back to the participant.
 func (c *call) send(p *party, m wire.Message) {
-	m.Track = p.track
+	if m.Track = p.track; m.Kind == wire.TransmissionNotification {
+		p.session().notified = c.now
+	}
 	c.ready.Sends = append(c.ready.Sends, Send{To: p.ID, Message: m})
 }
 
@@ -38,7 +42,7 @@ func (c *call) repeat(p *party, m wire.Message, interval time.Duration, times in
 	}
 	s.drop(m.VideoSSRC.V)
 	s.messages = append(s.messages, m)
-	s.sent++
+	s.sent, s.latest = s.sent+1, m.VideoSSRC.V
 	s.left, s.interval, s.due = times-1, interval, c.after(interval)
 	c.send(p, m)
 }
@@ -74,12 +78,14 @@ func (p *party) acknowledged(ack wire.Message) {
 	if ack.Acknowledges(wire.Granted) {
 		p.told = false
 	}
-	p.series = slices.DeleteFunc(p.series, func(s *series) bool {
-		if ack.Acknowledges(s.kind) {
-			s.acked++
+	for _, s := range p.series {
+		if !ack.Acknowledges(s.kind) {
+			continue
 		}
-		return s.acked >= s.sent
-	})
+		if s.acked++; s.sent == 1 {
+			s.drop(s.latest)
+		}
+	}
 }
 
 func (c *call) tickSeries(p *party) {
@@ -90,13 +96,28 @@ func (c *call) tickSeries(p *party) {
 		if s.left <= 0 || len(s.messages) == 0 {
 			return true
 		}
-		s.left--
-		s.sent, s.acked, s.due = len(s.messages), 0, c.after(s.interval)
-		for _, m := range s.messages {
+		round := s.messages[:1]
+		if s.acked < s.sent {
+			round, s.left = s.messages, s.left-1
+		}
+		s.sent, s.acked, s.due = len(round), 0, c.after(s.interval)
+		for _, m := range round {
+			s.latest = m.VideoSSRC.V
 			c.send(p, m)
 		}
 		return false
 	})
+}
+
+// tellEnd sends Transmission End Notify. It could overtake a notification that
+// has just been sent, and then goes twice.
+func (c *call) tellEnd(s *stream, p *party) {
+	m := s.about(wire.EndNotify)
+	m.WantAck = true
+	c.repeat(p, m, c.policy.T6, insistence)
+	if c.now.Sub(p.notified) < stragglers {
+		p.seriesOf(wire.EndNotify).sent++
+	}
 }
 
 // settle tells a participant who may think itself queued, and is not, that its

@@ -20,13 +20,14 @@ func (c *Controlling) Merge(now time.Time) *NonControlling {
 	}
 	for _, s := range slices.Clone(n.streams) {
 		p := s.owner
-		n.retire(s, p.via)
 		if s.revoking {
+			n.retire(s, nil)
 			n.silence(p, wire.RevokeTerminate)
 			n.settle(p)
 			continue
 		}
-		p.carry.sending = true
+		n.retire(s, p.via)
+		p.carry.sending = s
 		n.ask(p, s.wish)
 	}
 	for _, p := range waiting {
@@ -41,7 +42,7 @@ func (c *Controlling) Merge(now time.Time) *NonControlling {
 // receiver must not be used afterwards.
 func (n *NonControlling) Split(now time.Time) *Controlling {
 	c := &Controlling{call: n.call, receiving: true}
-	c.now, c.role = now, wire.FromControlling
+	c.now, c.role, c.inherited = now, wire.FromControlling, 0
 	byPriority := slices.Clone(c.streams)
 	slices.SortStableFunc(byPriority, func(a, b *stream) int { return b.compare(a.wish) })
 	kept := 0
@@ -63,7 +64,8 @@ func (n *NonControlling) Split(now time.Time) *Controlling {
 	}
 	for _, p := range c.parties {
 		carried := !p.carry.due.IsZero()
-		p.carry, p.ackOwed = carry{}, nil
+		p.ackOwed = nil
+		c.endCarry(p)
 		if carried && p.stream == nil && !c.queued(p) {
 			c.request(p, p.wish, true)
 		}

@@ -170,12 +170,10 @@ func (c *call) retire(s *stream, spare *party) {
 	for _, v := range s.viewers {
 		v.watches--
 	}
-	end := s.about(wire.EndNotify)
-	end.WantAck = true
 	for _, p := range c.parties {
 		p.cancel(s.video, wire.TransmissionNotification, wire.ReceiveMediaResponse, wire.ReceptionEndRequest)
 		if p.via == nil && p != s.owner && p != spare {
-			c.repeat(p, end, c.policy.T6, insistence)
+			c.tellEnd(s, p)
 		}
 	}
 	if p := s.owner; p != nil {

@@ -156,10 +156,14 @@ func (l *Leg) SetCoverage(c Coverage) {
 	h := l.hub
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	back := l.coverage == Listening && c != Listening
+	was := l.coverage
 	l.coverage = c
 	for _, f := range h.flows {
-		if o := f.outletOf(l); back && o != nil && o.permitted {
+		switch o := f.outletOf(l); {
+		case o == nil || !o.permitted || (was == Listening) == (c == Listening):
+		case c == Listening:
+			o.handed = f.last
+		default:
 			f.rewind(o, time.Now())
 		}
 	}

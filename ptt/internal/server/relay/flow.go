@@ -53,6 +53,7 @@ type outlet struct {
 	permitted bool
 	since     int64 // the first index that it may be sent
 	sent      int64 // the highest index sent by unicast
+	handed    int64 // the last index before it moved to the bearer
 	cursor    int64 // if not 0, the next index of a replay
 }
 
@@ -208,7 +209,7 @@ func (f *flow) write(l *Leg, s *slot) {
 
 // rewind starts a replay for a viewer who has lost the bearer.
 func (f *flow) rewind(o *outlet, now time.Time) {
-	for index := f.last; index > f.last-int64(len(f.history))/2; index-- {
+	for index := f.last; index > max(o.handed, f.last-int64(len(f.history))/2); index-- {
 		if s := f.stored(index); s != nil && now.Sub(s.arrived) <= replaySpan {
 			o.cursor = index
 		}
