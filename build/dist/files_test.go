@@ -1,0 +1,63 @@
+// Package dist holds the files and scripts that install and package the programs.
+package dist
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"bodycam/build/internal/rig"
+)
+
+// sh runs shell with the given variables, and returns its output and errors together.
+func sh(t *testing.T, script string, variables ...string) string {
+	t.Helper()
+	cmd := exec.Command("bash", "-ec", script)
+	cmd.Env = append(append(os.Environ(), "DESTDIR=", "PREFIX=", "MAKEFLAGS="), variables...)
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", script, err, out)
+	}
+	return string(out)
+}
+
+func TestInstalledFiles(t *testing.T) {
+	prefix := filepath.Join(t.TempDir(), "body cam")
+	sh(t, "./install.sh", "PREFIX="+prefix, "BIN="+filepath.Dir(rig.Binary(t, "bodycam")))
+	agent, unit := prefix+"/bin/bodycam", prefix+"/lib/systemd/system/bodycam.service"
+
+	t.Run("systemd accepts the unit, also with the image's additions", func(t *testing.T) {
+		verify := `systemd-analyze verify --recursive-errors=no --man=no "$UNIT"
+			systemd-analyze security --offline=yes --threshold=30 "$UNIT" >/dev/null
+			install -D -m 644 ../../yocto/meta-bodycam/recipes-core/bodycam-system/files/bodycam-slots.conf "$UNIT.d/slots.conf"`
+		if out := sh(t, verify+"\n"+verify, "UNIT="+unit); out != "" {
+			t.Error(out)
+		}
+	})
+	t.Run("the example passes the check, also with every section switched on", func(t *testing.T) {
+		example := prefix + "/share/bodycam/bodycam.example.toml"
+		rig.Run(t, agent, "check", "--config", example)
+		rig.Run(t, agent, "check", "--config", rig.WriteFile(t, t.TempDir(), "all.toml", sh(t, `sed -E 's/^#([^ ])/\1/' "$F"`, "F="+example)))
+	})
+	t.Run("bash completes", func(t *testing.T) {
+		controls := regexp.MustCompile(`One of ([a-z,]+)\.`).FindStringSubmatch(rig.Run(t, agent, "ctl", "--help"))[1]
+		for line, want := range map[string]string{
+			"bodycam c":                    "check ctl",
+			"bodycam evidence ve":          "verify",
+			"bodycam status --j":           "--json",
+			"bodycam ctl ''":               strings.ReplaceAll(controls, ",", " "),
+			"bodycam ctl --config f x sta": "start",
+			"bodycam run --config ''":      "",
+			"mcvideod se":                  "serve",
+		} {
+			script := `. "$P/share/bash-completion/completions/bodycam"; PATH=$P/bin:$PATH; COMP_WORDS=(` + line + `)
+				COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _bodycam; echo -n "${COMPREPLY[@]}"`
+			if got := sh(t, script, "P="+prefix); got != want {
+				t.Errorf("%s: got %q, want %q", line, got, want)
+			}
+		}
+	})
+}
