@@ -29,7 +29,7 @@ func checkColdStart(model string) func(*bench) {
 	return func(b *bench) {
 		b.start()
 		b.online(0, 5*time.Second)
-		time.Sleep(time.Second)
+		time.Sleep(11 * time.Second)
 		s := b.Status()
 		if s.Profile != model || s.SIM != SIMReady || s.ICCID != "8900012345678901234" || s.Registration != Home ||
 			s.Operator != "Test, Net" || s.Cell != (Cell{MCC: "001", MNC: "01", TAC: 0x2B67, ID: 0x1A2D101}) ||
@@ -172,10 +172,14 @@ func TestPositionComesFromTheNMEAPortAndAges(t *testing.T) {
 		(<-ports).Close() // The port vanishes once.
 		receiver := <-ports
 		const sentence = "$GNRMC,120002.00,A,4530.0000,N,07315.0000,W,0.0,0.0,010326,,,A*57\r\n"
-		io.WriteString(receiver, sentence)
+		_, _ = io.WriteString(receiver, "$GNRMC,120001.00,A,4530.0000,N,07315.0000,W,0.0,0.0,010326,,,A*54\r\n")
+		if time.Sleep(time.Second); b.Status().Clock.Source == "gnss" {
+			b.t.Error("the time of a lone fix was trusted")
+		}
+		_, _ = io.WriteString(receiver, sentence)
 		first := b.await("located", time.Second, func(s Status) bool { return s.Position.Latitude == 45.5 && s.Clock.Source == "gnss" })
 		time.Sleep(time.Minute)
-		io.WriteString(receiver, sentence)
+		_, _ = io.WriteString(receiver, sentence)
 		time.Sleep(time.Second)
 		if s := b.Status(); s.Position != first.Position || s.Clock != first.Clock {
 			b.t.Errorf("a repeated fix passed for a fresh one: %+v", s)

@@ -94,6 +94,10 @@ func TestBearerThatTheModemLosesIsShownLostAndRetried(t *testing.T) {
 		b.sim.Say("%MBMSEV:96,0")
 		b.await("without the bearer", time.Millisecond, func(s Status) bool { return len(s.Bearers) == 0 })
 		b.await("with it again", time.Minute, func(s Status) bool { return len(s.Bearers) == 1 })
+		b.sim.Inject(modemtest.Fault{Command: `AT%MBMSCMD="ENABLE`, Reply: []string{"ERROR"}})
+		b.sim.SetPlugged(true)
+		b.await("refused", 10*time.Second, func(s Status) bool { return s.EMBMS == Unsupported })
+		b.await("with it once more", time.Minute, func(s Status) bool { return len(s.Bearers) == 1 })
 	})
 }
 

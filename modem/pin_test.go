@@ -104,10 +104,10 @@ func TestPINIsWithheld(t *testing.T) {
 		{"PUK", 3, answer("AT+CPIN?", "+CME ERROR: SIM PUK required")},
 		{"PH-NET PIN", 3, answer("AT+CPIN?", "+CPIN: PH-NET PIN", "OK")},
 		{"how many attempts", 1, answer("AT+CPINR", "+CME ERROR: 14")},
-		{"PIN record", 3, func(b *bench) { os.WriteFile(filepath.Dir(b.options.PINRecord), nil, 0o600) }},
+		{"PIN record", 3, func(b *bench) { _ = os.WriteFile(filepath.Dir(b.options.PINRecord), nil, 0o600) }},
 		{"damaged", 3, func(b *bench) {
-			os.Mkdir(filepath.Dir(b.options.PINRecord), 0o700)
-			os.WriteFile(b.options.PINRecord, []byte("{"), 0o600)
+			_ = os.Mkdir(filepath.Dir(b.options.PINRecord), 0o700)
+			_ = os.WriteFile(b.options.PINRecord, []byte("{"), 0o600)
 		}},
 	} {
 		simulate(t, modemtest.Config{Model: "generic", PIN: "4711", PINAttempts: c.attempts}, Options{PIN: "4711"}, func(b *bench) {

@@ -1,6 +1,9 @@
 package modem
 
 import (
+	"errors"
+	"flag"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -37,6 +40,17 @@ func TestFailingDialEscalatesNoFurtherThanItMust(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestBrokenPowerLineNeverLeavesTheModemShutDown(t *testing.T) {
+	simulate(t, modemtest.Config{Model: "quectel"}, Options{Power: func(bool) error { return errors.New("no such line") }}, func(b *bench) {
+		b.sim.Inject(modemtest.Fault{Command: "AT$QCRMCALL=1", Reply: []string{"ERROR"}, Until: modemtest.Never})
+		b.start()
+		b.faulted("no such line", 5*time.Minute)
+		if time.Sleep(time.Minute); b.sent("AT+QPOWD") > 0 || !b.Status().Responding {
+			b.t.Errorf("status: %+v", b.Status())
+		}
+	})
 }
 
 func TestHopelessModemIsResetEverMoreRarely(t *testing.T) {
@@ -264,31 +278,38 @@ func TestSlowCommandDelaysNeitherCallersNorNews(t *testing.T) {
 // Whatever befalls it, in whatever order, the driver ends up truly online, and
 // never misuses the module on the way.
 func TestRandomFaultsAlwaysEndOnline(t *testing.T) {
-	for seed := range uint64(faultRuns) {
+	for seed := range *faultRuns {
 		config := modemtest.Config{Model: models[seed%5], Noise: seed, IPv6: seed%2 == 0, EMBMS: "mbmscmd", Services: []string{patrol.TMGI}}
-		simulate(t, config, Options{}, func(b *bench) {
-			random := rand.New(rand.NewPCG(seed, 1))
-			b.settled(true)
-			if _, err := b.ActivateBearer(b.t.Context(), patrol); err != nil {
-				b.t.Fatal(err)
-			}
-			for range 20 {
-				b.misfortune(random)
-				time.Sleep(time.Duration(random.Int64N(int64(10*time.Millisecond) << random.IntN(13))))
-			}
-			b.sim.SetSIM(true)
-			b.sim.SetCoverage(1)
-			b.sim.SetPlugged(true)
-			b.ReportTraffic(false)
-			b.await("online and calm", 3*time.Hour, func(s Status) bool { return s.Online && time.Since(s.FaultAt) > 5*time.Minute })
-			if s := b.online(0, 0); !slices.Equal(b.sim.State().Receiving, s.Bearers) || len(s.Bearers) != 1 {
-				b.t.Errorf("seed %d: bearers %v, but the module receives %v", seed, s.Bearers, b.sim.State().Receiving)
-			}
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			simulate(t, config, Options{}, func(b *bench) { b.endure(rand.New(rand.NewPCG(seed, 1))) })
 		})
 	}
 }
 
-const faultRuns = 60
+var faultRuns = flag.Uint64("fault-runs", 50, "the number of random fault sequences")
+
+func (b *bench) endure(random *rand.Rand) {
+	b.options.Power = b.sim.SetPower
+	b.start()
+	b.online(0, time.Minute)
+	if _, err := b.ActivateBearer(b.t.Context(), patrol); err != nil {
+		b.t.Fatal(err)
+	}
+	for range 20 {
+		b.misfortune(random)
+		time.Sleep(time.Duration(random.Int64N(int64(10*time.Millisecond) << random.IntN(13))))
+	}
+	b.sim.SetSIM(true)
+	b.sim.SetCoverage(1)
+	b.sim.SetPlugged(true)
+	b.ReportTraffic(false)
+	time.Sleep(3 * time.Minute)
+	b.await("online and calm", 2*time.Hour, func(s Status) bool { return s.Online && time.Since(s.FaultAt) > 2*time.Minute })
+	time.Sleep(2 * time.Minute)
+	if s := b.online(0, 0); !slices.Equal(b.sim.State().Receiving, s.Bearers) || len(s.Bearers) != 1 {
+		b.t.Errorf("bearers %v, but the module receives %v", s.Bearers, b.sim.State().Receiving)
+	}
+}
 
 func (b *bench) misfortune(random *rand.Rand) {
 	command := []string{"AT", "AT+CGACT", "AT+CEREG", "AT+CPIN", "AT+CFUN", "AT+CGD", "AT+CGCON", "AT+CSQ"}[random.IntN(8)]

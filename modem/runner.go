@@ -128,7 +128,8 @@ func (r *runner) accept(lines []string) {
 		}
 	}
 	for _, e := range events {
-		if r.port != nil {
+		// Earlier news may have made the machine abandon the command for another.
+		if _, isReply := e.(link.Replied); r.port != nil && (!isReply || r.channel.Deadline().IsZero()) {
 			r.step(e)
 		}
 	}
@@ -185,7 +186,7 @@ func (r *runner) perform(action link.Action) {
 			r.deliver(ctx, link.Checked{Sent: seen.Sent, Received: seen.Received, Err: err})
 		})
 	case link.SetPower:
-		r.warn("switch the power line", r.options.Power(a.On))
+		r.answer(link.PowerSet{Err: r.options.Power(a.On)})
 	case link.BearerResult:
 		r.finishBearer(a)
 	case link.Log:

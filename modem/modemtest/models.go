@@ -103,7 +103,7 @@ var dialects = map[string][]command{
 		on(`%MBMSEV=1`, says()),
 		on(`%MBMSCMD="AVAILABILITY_INFO",`+tmgi+`,([\d,]+)`, describeService),
 		on(`%MBMSCMD="ACTIVATE",`+tmgi+`,\d+,\d+`, func(m *Modem, args []string) []string {
-			if !slices.Contains(m.described, args[0]) {
+			if m.embms && !slices.Contains(m.described, args[0]) {
 				m.violate("%s was activated without AVAILABILITY_INFO", args[0])
 			}
 			if !m.receive(args[0]) {
@@ -184,7 +184,9 @@ func describeService(m *Modem, args []string) []string {
 func (m *Modem) receive(service string) bool {
 	switch {
 	case !m.embms:
-		m.violate("%s was activated before eMBMS was enabled", service)
+		if m.echoOff { // Otherwise the driver has yet to learn of a restart.
+			m.violate("%s was activated before eMBMS was enabled", service)
+		}
 	case slices.Contains(m.receiving, service):
 		m.violate("%s was activated twice", service)
 	case m.registered() && slices.Contains(m.config.Services, service):

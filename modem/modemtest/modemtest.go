@@ -202,6 +202,9 @@ func (m *Modem) SetPlugged(plugged bool) { m.locked(func() { m.plugged = plugged
 // SetPower is the module's supply. Its result is always nil.
 func (m *Modem) SetPower(on bool) error {
 	m.locked(func() {
+		if on == m.powered {
+			return
+		}
 		hung := slices.ContainsFunc(m.faults, func(f Fault) bool { return f.Command == "AT" })
 		if !on && m.config.Model == "quectel" && m.bus != nil && !m.shutDown && !hung {
 			m.violate("power removed before %s", "POWERED DOWN")

@@ -282,7 +282,7 @@ func describeBearer(m *Modem, _ []string) []string {
 		lines = append(lines, fmt.Sprintf(`%s,"%s.255.255.255.252","%s","10.64.255.53","","","",0,0,1430`, head, m.address4(), m.address4().Prev()))
 	}
 	if m.hasIPv6() {
-		dotted := strings.ReplaceAll(strings.Trim(fmt.Sprint(m.address6().AsSlice()), "[]"), " ", ".")
+		dotted := strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", m.address6().As16()), "[]"), " ", ".")
 		lines = append(lines, fmt.Sprintf(`%s,"%s"`, head, dotted))
 	}
 	return ok(lines...)

@@ -44,6 +44,13 @@ type broadcast struct {
 	retryAt   time.Time
 }
 
+// forgetEMBMS has eMBMS enabled afresh at the next registration.
+func (m *Machine) forgetEMBMS() {
+	if m.status.EMBMS = SupportUnknown; m.config.EMBMS == nil {
+		m.status.EMBMS = SupportOff
+	}
+}
+
 func (m *Machine) enableBroadcast() {
 	m.broadcastOn = m.config.EMBMSInterface
 	for _, text := range m.config.EMBMS.Enable {
@@ -51,13 +58,14 @@ func (m *Machine) enableBroadcast() {
 			m.broadcastOn = cmp.Or(m.broadcastOn, embms.Interface(r))
 			if r.Err != nil {
 				m.abandon()
-				m.status.EMBMS = Unsupported
+				m.status.EMBMS, m.enableAt = Unsupported, m.now.Add(restoreEvery)
 			}
 		})
 	}
 	m.try(m.config.EMBMS.Subscribe...)
 	m.then(func() {
-		if m.status.EMBMS = Supported; m.broadcastOn == "" {
+		m.status.EMBMS, m.hadEMBMS = Supported, m.broadcastOn != ""
+		if !m.hadEMBMS {
 			m.status.EMBMS = Unsupported
 			m.fault(errors.New("the modem enabled eMBMS without naming its interface; configure one"))
 		}

@@ -38,7 +38,7 @@ func (m *Machine) planCall() bool {
 	switch {
 	case !m.registered():
 		return false
-	case m.status.EMBMS == SupportUnknown:
+	case m.status.EMBMS == SupportUnknown, m.status.EMBMS == Unsupported && m.hadEMBMS && m.due(m.enableAt):
 		m.enableBroadcast()
 	case m.call.state == callDown && m.remedy == noRemedy && m.due(m.dialAt):
 		m.dial()

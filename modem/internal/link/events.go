@@ -29,6 +29,8 @@ type (
 	Heard struct{ Line string }
 	// PINReserved answers ReservePIN. The PIN is sent only if Err is nil.
 	PINReserved struct{ Err error }
+	// PowerSet answers SetPower.
+	PowerSet struct{ Err error }
 	// InterfaceUp follows Configure, and repeats when the addresses change.
 	InterfaceUp struct {
 		Name      string

@@ -70,23 +70,26 @@ type Machine struct {
 	phaseAt time.Time // when the phase's next job is due
 	queue   []step
 	added   []step // by the running handler; they go before the rest of queue
-	pending *step  // awaits a Replied or PINReserved
+	pending *step  // awaits the answer to an action
 
 	module
 	recovery
 	watch
 	broadcasts []*broadcast
+	hadEMBMS   bool // so a refusal to enable it is passing, and is retried at enableAt
+	enableAt   time.Time
 }
 
 // module holds the facts that a restart of the modem voids.
 type module struct {
-	reportsCell bool // +CEREG=2 has been seen in effect
-	networkTime bool // +CTZU=1 was accepted
-	provisioned bool
-	sim         simFacts
-	network     networkFacts
-	call        callFacts
-	broadcastOn string // the interface for eMBMS
+	reportsCell  bool // +CEREG=2 has been seen in effect
+	networkTime  bool // +CTZU=1 was accepted
+	provisioned  bool
+	unidentified int // refused queries for the maker and model
+	sim          simFacts
+	network      networkFacts
+	call         callFacts
+	broadcastOn  string // the interface for eMBMS
 }
 
 // New returns a machine that starts work at its first Wake.
@@ -100,7 +103,7 @@ func New(config Config) *Machine {
 }
 
 // Step applies one event. The caller performs the actions, and must deliver the
-// answers to OpenPort and ReservePIN before any other event.
+// answers to OpenPort, ReservePIN and SetPower before any other event.
 func (m *Machine) Step(now time.Time, e Event) []Action {
 	m.now, m.actions = now, nil
 	e.applyTo(m)

@@ -16,6 +16,7 @@ const (
 	idlePatience = time.Minute
 	// gnssPrecedence is how long a satellite's time outranks the network's.
 	gnssPrecedence = time.Hour
+	fixLatency     = 2 * time.Second
 	clockPoll      = time.Minute
 	// clockAgreement is below half of the smallest step between time zones.
 	clockAgreement = 5 * time.Minute
@@ -200,11 +201,13 @@ func (m *Machine) locate() {
 
 func (e Located) applyTo(m *Machine) {
 	// A receiver that has lost the sky may repeat its last solution.
-	if !e.UTC.IsZero() && e.UTC.Equal(m.status.Position.UTC) {
+	last := m.status.Position
+	if !e.UTC.IsZero() && e.UTC.Equal(last.UTC) {
 		return
 	}
 	m.status.Position = Position{e.Fix, m.now}
-	if !e.UTC.IsZero() {
+	// For that reason its time counts only once it is seen to run.
+	if !e.UTC.IsZero() && !last.UTC.IsZero() && (e.UTC.Sub(last.UTC)-m.now.Sub(last.Taken)).Abs() <= fixLatency {
 		m.status.Clock = Clock{"gnss", e.UTC, m.now}
 	}
 }
@@ -227,7 +230,7 @@ func (m *Machine) readClock(r at.Reply) {
 	switch local := c.Face.Add(-c.Zone); {
 	case agrees(local):
 		m.status.Clock = Clock{"network", local, m.now}
-	case agrees(c.Face), !trusted && (c.Zone == 0 || m.profile.ClockIsUTC):
+	case agrees(c.Face), m.status.Clock.Source != "gnss" && (c.Zone == 0 || m.profile.ClockIsUTC):
 		m.status.Clock = Clock{"network", c.Face, m.now}
 	}
 }

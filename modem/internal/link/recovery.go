@@ -165,6 +165,11 @@ func (m *Machine) planRemedy() bool {
 	if m.remedy == noRemedy || !m.due(m.remedyAt) {
 		return false
 	}
+	if m.config.SurveyOnly {
+		m.remedy = noRemedy
+		m.enter(surveyed, 0)
+		return true
+	}
 	chosen := m.remedy
 	m.remedy = noRemedy
 	m.hangUpHost()
@@ -176,7 +181,7 @@ func (m *Machine) planRemedy() bool {
 	case chosen >= cycleRadio:
 		m.do(Log{Message: "turning the radio off and on"})
 		m.detach()
-		m.enter(unlocking, 0)
+		m.enter(setup, 0)
 		m.send(radio(4), ignore)
 		m.send(radio(1), ignore)
 	case m.phase == running:
@@ -199,31 +204,47 @@ func (m *Machine) closePort() {
 	m.enter(closed, reopenEvery)
 }
 
-// shutDown lets a module that still answers save its flash before power goes.
+// shutDown lets a module that still answers save its flash before power goes. It
+// tries the line first: nothing else would wake a module that has shut down.
 func (m *Machine) shutDown() {
 	m.detach()
 	m.enter(shutdown, 0)
-	if m.profile.PowerDown == "" {
-		return
-	}
-	m.phaseAt = m.now.Add(shutdownWait)
-	m.ask(m.profile.PowerDown, func(r at.Reply) {
+	m.setPower(true, func(r at.Reply) {
 		if r.Err != nil {
-			m.phaseAt = m.now
+			m.reboot()
+		} else if m.profile.PowerDown != "" {
+			m.phaseAt = m.now.Add(shutdownWait)
+			m.ask(m.profile.PowerDown, func(r at.Reply) {
+				if r.Err != nil {
+					m.phaseAt = m.now
+				}
+			})
 		}
 	})
 }
 
 func (m *Machine) cutPower() {
 	m.closePort()
-	m.do(SetPower{On: false})
 	m.enter(poweredOff, powerOffTime)
+	m.setPower(false, ignore)
 }
 
 func (m *Machine) restorePower() {
-	m.do(SetPower{On: true})
 	m.absentSince = m.now
 	m.enter(closed, reopenEvery)
+	m.setPower(true, ignore)
+}
+
+func (m *Machine) setPower(on bool, done func(at.Reply)) {
+	m.pending = &step{done: done}
+	m.do(SetPower{On: on})
+}
+
+func (e PowerSet) applyTo(m *Machine) {
+	if e.Err != nil {
+		m.fault(fmt.Errorf("switch the power line: %w", e.Err))
+	}
+	Replied{at.Reply{Err: e.Err}}.applyTo(m)
 }
 
 func (e PortLost) applyTo(m *Machine) {
@@ -270,6 +291,8 @@ func (m *Machine) synchronise() {
 
 func (m *Machine) giveUp() {
 	switch {
+	case m.config.SurveyOnly:
+		m.enter(surveyed, 0)
 	case m.mayCyclePower():
 		m.cutPower()
 	case m.mayReboot(): // It may still listen.

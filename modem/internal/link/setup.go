@@ -15,7 +15,10 @@ import (
 // cid is the context that LTE uses for the attach, and the driver for its data.
 const cid = 1
 
-const radioTimeout = 20 * time.Second
+const (
+	radioTimeout  = 20 * time.Second
+	identityTries = 5
+)
 
 // forget returns to knowing nothing of the modem's present state.
 func (m *Machine) forget() {
@@ -26,11 +29,9 @@ func (m *Machine) forget() {
 	m.status = Status{
 		Model: old.Model, Profile: old.Profile, Session: old.Session, Position: old.Position, Clock: old.Clock,
 		Fault: old.Fault, FaultAt: old.FaultAt,
-		SIM: SIMUnknown, PINAttempts: -1, Registration: Unregistered, EMBMS: SupportUnknown,
+		SIM: SIMUnknown, PINAttempts: -1, Registration: Unregistered,
 	}
-	if m.config.EMBMS == nil {
-		m.status.EMBMS = SupportOff
-	}
+	m.forgetEMBMS()
 	m.loseBroadcasts()
 }
 
@@ -86,6 +87,11 @@ func (m *Machine) identify() {
 	for _, text := range []string{"AT+CGMI", "AT+CGMM"} {
 		command := at.Command{Text: text, Bare: true}
 		m.send(command, func(r at.Reply) {
+			// A module that is still starting must not pass for a generic one.
+			if r.Err != nil && m.unidentified < identityTries {
+				m.unidentified++
+				m.enter(setup, time.Second)
+			}
 			for _, line := range r.Lines {
 				identity = append(identity, strings.Trim(strings.TrimPrefix(line, command.Name()+":"), ` "`))
 			}
@@ -140,6 +146,7 @@ func (m *Machine) provision() {
 	})
 	m.then(func() {
 		m.provisioned = true
+		m.forgetEMBMS()
 		m.network = networkFacts{since: m.now}
 		m.enter(running, 0)
 	})

@@ -202,7 +202,7 @@ func (m *Machine) confirmSIM() {
 		if state := simState(r); state != SIMReady && (state != SIMUnknown || r.Err == nil) {
 			m.status.SIM = state
 			m.detach()
-			m.enter(unlocking, 0)
+			m.enter(setup, 0)
 		}
 	})
 }

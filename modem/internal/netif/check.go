@@ -77,7 +77,9 @@ func listen(s socket, window time.Duration, beyondModem func(netip.Addr) bool) (
 		}
 		source, destination := endpoints(packet.Protocol, header[:n])
 		if packet.Pkttype == unix.PACKET_OUTGOING {
-			seen.Sent = seen.Sent || destination.IsGlobalUnicast() || packet.Protocol == networkOrder(unix.ETH_P_ARP)
+			// Packets for a modem that ignores ARP never get further than the request.
+			arpRequest := packet.Protocol == networkOrder(unix.ETH_P_ARP) && n >= 8 && header[7] == 1
+			seen.Sent = seen.Sent || destination.IsGlobalUnicast() || arpRequest
 		} else {
 			seen.Received = source.IsGlobalUnicast() && destination.IsGlobalUnicast() && beyondModem(source)
 		}

@@ -129,7 +129,9 @@ func (h *holder) ask(ctx context.Context, bearer reply.Bearer) (reply.Bearer, er
 // assign adds an address and a default route of its family.
 func (h *holder) assign(a reply.Address, ethernet bool) error {
 	local := a.Prefix.Addr()
-	if err := netlink.AddrReplace(h.link, &netlink.Addr{IPNet: toIPNet(a.Prefix), Flags: unix.IFA_F_NODAD}); err != nil {
+	// IFA_F_NODAD would save little, since raw IP has no duplicate detection, and
+	// would show an IPv6 address as usable before the kernel delivers to it.
+	if err := netlink.AddrReplace(h.link, &netlink.Addr{IPNet: toIPNet(a.Prefix)}); err != nil {
 		return fmt.Errorf("add %s: %w", a.Prefix, err)
 	}
 	if !local.IsGlobalUnicast() {
