@@ -29,6 +29,7 @@ func checkColdStart(model string) func(*bench) {
 	return func(b *bench) {
 		b.start()
 		b.online(0, 5*time.Second)
+		b.sim.SetPosition(-5.125, 7.0625)
 		time.Sleep(11 * time.Second)
 		s := b.Status()
 		if s.Profile != model || s.SIM != SIMReady || s.ICCID != "8900012345678901234" || s.Registration != Home ||
@@ -38,7 +39,7 @@ func checkColdStart(model string) func(*bench) {
 		}
 		source := "network"
 		if model != "generic" && model != "sierra" {
-			if source = "gnss"; s.Position.Latitude != 45.5 || s.Position.Longitude != -73.25 || s.Position.Altitude != 31 {
+			if source = "gnss"; s.Position.Latitude != -5.125 || s.Position.Longitude != 7.0625 || s.Position.Altitude != 31 {
 				b.t.Errorf("position: %+v", s.Position)
 			}
 		}

@@ -2,6 +2,7 @@ package modemtest
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -56,7 +57,7 @@ var models = map[string][]command{
 			return startGNSS(m, args)
 		}),
 		on(`\+QGPSCFG="outport","usbnmea"`, says()),
-		on(`\+QGPSLOC=2`, position("+QGPSLOC: %[1]s.0,45.50000,-73.25000,1.2,31.0,3,0.00,0.0,0.0,%[2]s,08", "+CME ERROR: 505")),
+		on(`\+QGPSLOC=2`, position("+QGPSLOC: {time}.0,{degrees},1.2,31.0,3,0.00,0.0,0.0,{date},08", "+CME ERROR: 505")),
 		on(`\+QPOWD=1`, does(func(m *Modem) {
 			m.after(time.Second, func() { m.detach(); m.say("POWERED DOWN"); m.shutDown = true })
 		})),
@@ -67,7 +68,7 @@ var models = map[string][]command{
 		on(`\+CGAUTH=1,[12],`+credential+`,`+credential, setUser(1, 0)), on(`\+CGAUTH=1,0`, forgetUser),
 		on(`\+CUSBPIDSWITCH\?`, says("+CUSBPIDSWITCH: 9001")),
 		on(`\+CGPS=1,1`, startGNSS),
-		on(`\+CGPSINFO`, position("+CGPSINFO: 4530.000000,N,07315.000000,W,%[2]s,%[1]s.0,31.0,0.0,", "+CGPSINFO: ,,,,,,,,", "OK")),
+		on(`\+CGPSINFO`, position("+CGPSINFO: {lat},{ns},{lon},{ew},{date},{time}.0,31.0,0.0,", "+CGPSINFO: ,,,,,,,,", "OK")),
 	}, rmnet...),
 	"telit": {
 		on(`\+CGMI`, says("Telit")), on(`\+CGMM`, says("LE910C4-NF")), cfunReboot, extendedSignal,
@@ -76,7 +77,7 @@ var models = map[string][]command{
 		on(`#ECM\?`, func(m *Modem, _ []string) []string { return ok("#ECM: 0," + bit(m.call4)) }),
 		on(`#ECM=1,0`, startCall(true, true)), on(`#ECMD=0`, hangUp),
 		on(`\$GPSP=1`, startGNSS), on(`\$GPSNMUN=2,1,1,1,1,1,1`, says()),
-		on(`\$GPSACP`, position("$GPSACP: %[1]s.000,4530.0000N,07315.0000W,1.2,31.0,3,0.0,0.0,0.0,%[2]s,08", "$GPSACP: ,,,,,1,,,,,", "OK")),
+		on(`\$GPSACP`, position("$GPSACP: {time}.000,{lat}{ns},{lon}{ew},1.2,31.0,3,0.0,0.0,0.0,{date},08", "$GPSACP: ,,,,,1,,,,,", "OK")),
 	},
 	"sierra": {
 		on(`\+CGMI`, says("Sierra Wireless, Incorporated")), on(`\+CGMM`, says("MC7700")), on(`!RESET`, reboot), extendedSignal,
@@ -153,15 +154,27 @@ func startCall(v4, v6 bool) handler {
 	}
 }
 
-// position reports 45.5 N, 73.25 W. The format takes the time and then the date.
 func position(format string, whenOff ...string) handler {
 	return func(m *Modem, _ []string) []string {
 		if !m.gnss {
 			return whenOff
 		}
 		now := time.Now().UTC()
-		return ok(fmt.Sprintf(format, now.Format("150405"), now.Format("020106")))
+		lat, ns := sexagesimal(m.latitude, 2, "N", "S")
+		lon, ew := sexagesimal(m.longitude, 3, "E", "W")
+		return ok(strings.NewReplacer("{time}", now.Format("150405"), "{date}", now.Format("020106"), "{lat}", lat, "{ns}", ns,
+			"{lon}", lon, "{ew}", ew, "{degrees}", fmt.Sprintf("%.5f,%.5f", m.latitude, m.longitude)).Replace(format))
 	}
+}
+
+// sexagesimal writes degrees as NMEA does: dddmm.mmmm, and a hemisphere.
+func sexagesimal(degrees float64, width int, positive, negative string) (text, hemisphere string) {
+	if hemisphere = positive; degrees < 0 {
+		hemisphere = negative
+	}
+	const perMinute = 10000
+	units := int(math.Round(math.Abs(degrees) * 60 * perMinute))
+	return fmt.Sprintf("%0*d%02d.%04d", width, units/(60*perMinute), units/perMinute%60, units%perMinute), hemisphere
 }
 
 // describeService checks <n_sai>, then <sai>,<n_freq>,<freq>... for each area.

@@ -81,10 +81,11 @@ type Modem struct {
 	bus              *bus // nil while off the bus
 	core             *tun
 
-	card     card
-	coverage int // the <stat> that an attach yields
-	context  context
-	attaches int
+	card                card
+	coverage            int // the <stat> that an attach yields
+	context             context
+	attaches            int
+	latitude, longitude float64
 	volatile
 }
 
@@ -116,7 +117,7 @@ func New(config Config) (*Modem, error) {
 	}
 	m := &Modem{
 		config: config, commands: commands, timers: map[*time.Timer]struct{}{}, powered: true, plugged: true,
-		card: card{attempts: config.PINAttempts}, coverage: 1, context: context{pdpType: "IP"},
+		card: card{attempts: config.PINAttempts}, coverage: 1, context: context{pdpType: "IP"}, latitude: 45.5, longitude: -73.25,
 	}
 	if m.card.attempts == 0 {
 		m.card.attempts = 3
@@ -251,6 +252,12 @@ func (m *Modem) SetSIM(present bool) {
 		m.detach()
 		m.say("+CPIN: NOT READY")
 	})
+}
+
+// SetPosition moves the module, which starts at 45.5 N, 73.25 W. The degrees are
+// positive to the north and east.
+func (m *Modem) SetPosition(latitude, longitude float64) {
+	m.locked(func() { m.latitude, m.longitude = latitude, longitude })
 }
 
 // DropCall has the network end the data context.

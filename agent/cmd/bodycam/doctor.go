@@ -54,7 +54,7 @@ func checks(cfg *config.Config, running *status.Status) []doctor.Check {
 		if running != nil {
 			known = running.Modem
 		}
-		return fromLTE(lte.Doctor(ctx, *cfg.Modem, cfg.StateDir, known))
+		return lte.Doctor(ctx, *cfg.Modem, cfg.StateDir, known)
 	})
 	add(cfg.MCVideo != nil, "mcvideo", func(ctx context.Context) []doctor.Finding { return networkFindings(ctx, cfg, running) })
 	add(cfg.Evidence != nil, "evidence", func(ctx context.Context) []doctor.Finding {

@@ -7,16 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"bodycam/agent/internal/doctor"
 	"bodycam/modem"
 )
-
-// Finding is one line of `bodycam doctor`.
-type Finding struct {
-	Name   string
-	Detail string
-	Fix    string // empty when all is well
-	Failed bool   // the camera cannot get online; a Fix without it is a warning
-}
 
 const (
 	surveyTime = 10 * time.Second
@@ -26,7 +19,7 @@ const (
 
 // Doctor checks the modem. Running is the running agent's status, or nil: the port
 // has one user at a time. It never spends a PIN attempt and never dials.
-func Doctor(ctx context.Context, c Config, stateDir string, running *Status) []Finding {
+func Doctor(ctx context.Context, c Config, stateDir string, running *Status) []doctor.Finding {
 	o := c.options(stateDir)
 	if running != nil {
 		return judge(*running, o, true)
@@ -35,9 +28,13 @@ func Doctor(ctx context.Context, c Config, stateDir string, running *Status) []F
 	defer cancel()
 	seen, err := modem.Survey(ctx, o)
 	if err != nil {
-		return []Finding{{"modem", err.Error(), portAdvice(err), true}}
+		return []doctor.Finding{failure("modem", err.Error(), portAdvice(err))}
 	}
 	return judge(Describe(seen, time.Now()), o, false)
+}
+
+func failure(subject, detail, fix string) doctor.Finding {
+	return doctor.Finding{Subject: subject, Level: doctor.Fail, Detail: detail, Fix: fix}
 }
 
 const silentAdvice = "check that modem.port is the AT port and not the diagnostic or NMEA one, and keep ModemManager off it"
@@ -54,11 +51,11 @@ func portAdvice(err error) string {
 	return silentAdvice
 }
 
-func judge(s Status, o modem.Options, running bool) []Finding {
+func judge(s Status, o modem.Options, running bool) []doctor.Finding {
 	if !s.Responding {
-		return []Finding{{"modem", strings.TrimSuffix("not answering: "+s.LastFault, ": "), "check the module's power and USB link; " + silentAdvice, true}}
+		return []doctor.Finding{failure("modem", strings.TrimSuffix("not answering: "+s.LastFault, ": "), "check the module's power and USB link; "+silentAdvice)}
 	}
-	findings := []Finding{{Name: "modem", Detail: s.describeModule()}, judgeSIM(s, running)}
+	findings := []doctor.Finding{{Subject: "modem", Detail: s.describeModule()}, judgeSIM(s, running)}
 	if s.SIM == modem.SIMReady {
 		findings = append(findings, judgeNetwork(s), judgeSignal(s))
 	}
@@ -67,19 +64,19 @@ func judge(s Status, o modem.Options, running bool) []Finding {
 		findings = append(findings, judgePosition(s, running))
 	}
 	if running {
-		findings = append(findings, Finding{Name: "modem eMBMS", Detail: s.describeEMBMS()})
+		findings = append(findings, doctor.Finding{Subject: "modem eMBMS", Detail: s.describeEMBMS()})
 	}
 	return findings
 }
 
-func judgeSIM(s Status, running bool) Finding {
-	f := Finding{Name: "modem SIM", Detail: s.describeSIM(), Failed: true}
+func judgeSIM(s Status, running bool) doctor.Finding {
+	f := doctor.Finding{Subject: "modem SIM", Detail: s.describeSIM(), Level: doctor.Fail}
 	switch s.SIM {
 	case modem.SIMReady:
-		f.Failed = false
+		f.Level = doctor.OK
 	case modem.SIMPINNeeded:
 		if f.Fix = s.LastFault; !running && s.LastFault == "" {
-			f.Fix, f.Failed = "doctor sends no PIN: start the agent, which tries modem.pin once, and run doctor again", false
+			f.Fix, f.Level = "doctor sends no PIN: start the agent, which tries modem.pin once, and run doctor again", doctor.Warn
 		}
 	case modem.SIMPUKNeeded:
 		f.Fix = "unblock the SIM in a phone, with the PUK from the operator"
@@ -91,51 +88,51 @@ func judgeSIM(s Status, running bool) Finding {
 	return f
 }
 
-func judgeNetwork(s Status) Finding {
-	f := Finding{Name: "modem network", Detail: s.describeNetwork()}
+func judgeNetwork(s Status) doctor.Finding {
+	f := doctor.Finding{Subject: "modem network", Detail: s.describeNetwork()}
 	switch s.Registration {
 	case modem.Home, modem.Roaming:
 	case modem.Denied:
-		f.Fix, f.Failed = "check the SIM's subscription and modem.apn", true
+		f.Fix, f.Level = "check the SIM's subscription and modem.apn", doctor.Fail
 	default:
-		f.Fix, f.Failed = "check the antenna, and that there is LTE coverage here", true
+		f.Fix, f.Level = "check the antenna, and that there is LTE coverage here", doctor.Fail
 	}
 	return f
 }
 
-func judgeSignal(s Status) Finding {
-	f := Finding{Name: "modem signal", Detail: s.describeSignal()}
+func judgeSignal(s Status) doctor.Finding {
+	f := doctor.Finding{Subject: "modem signal", Detail: s.describeSignal()}
 	if rsrp := s.Signal.RSRP; rsrp != 0 && rsrp <= weakRSRP || rsrp == 0 && s.Signal.RSSI <= weakRSSI {
-		f.Fix = "this is weak for live video; check the antenna"
+		f.Level, f.Fix = doctor.Warn, "this is weak for live video; check the antenna"
 	}
 	return f
 }
 
-func judgeData(s Status, o modem.Options, running bool) Finding {
+func judgeData(s Status, o modem.Options, running bool) doctor.Finding {
 	const name = "modem data"
 	if s.Online {
-		return Finding{Name: name, Detail: s.describeData()}
+		return doctor.Finding{Subject: name, Detail: s.describeData()}
 	}
 	iface, err := modem.FindInterface(o)
 	switch {
 	case err != nil:
-		return Finding{name, err.Error(), "load the module's network driver (qmi_wwan or cdc_ether), and name its interface in modem.interface", true}
+		return failure(name, err.Error(), "load the module's network driver (qmi_wwan or cdc_ether), and name its interface in modem.interface")
 	case !running:
-		return Finding{Name: name, Detail: "interface " + iface + " is there; the agent makes the data call"}
+		return doctor.Finding{Subject: name, Detail: "interface " + iface + " is there; the agent makes the data call"}
 	case s.LastFault == "":
-		return Finding{name, s.describeData(), "wait for the registration and the data call, then run doctor again", true}
+		return failure(name, s.describeData(), "wait for the registration and the data call, then run doctor again")
 	}
-	return Finding{name, s.describeData(), "the latest fault was: " + s.LastFault, true}
+	return failure(name, s.describeData(), "the latest fault was: "+s.LastFault)
 }
 
-func judgePosition(s Status, running bool) Finding {
+func judgePosition(s Status, running bool) doctor.Finding {
 	const stale = 60 // seconds
-	f := Finding{Name: "modem position", Detail: s.describePosition()}
+	f := doctor.Finding{Subject: "modem position", Detail: s.describePosition()}
 	switch {
 	case s.Position == nil && !running:
-		f.Fix = "the agent starts the receiver; run doctor again beside it, under open sky"
+		f.Level, f.Fix = doctor.Warn, "the agent starts the receiver; run doctor again beside it, under open sky"
 	case s.Position == nil || s.Position.Age > stale:
-		f.Fix = "try under open sky and check the GNSS antenna; the generic and sierra profiles need modem.gnss_port; or set modem.gnss = false"
+		f.Level, f.Fix = doctor.Warn, "try under open sky and check the GNSS antenna; the generic and sierra profiles need modem.gnss_port; or set modem.gnss = false"
 	}
 	return f
 }

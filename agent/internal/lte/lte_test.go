@@ -13,6 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"bodycam/agent/internal/doctor"
 	"bodycam/internal/conffile"
 	"bodycam/internal/netns"
 	"bodycam/modem"
@@ -106,7 +107,7 @@ func TestDoctorSaysWhatToFix(t *testing.T) {
 		t.Helper()
 		report := fmt.Sprintf("%+v", Doctor(t.Context(), c, dir, running))
 		for _, want := range wants {
-			if !strings.Contains(report, want) || strings.Count(report, "Failed:true") != failures {
+			if !strings.Contains(report, want) || strings.Count(report, "Level:"+doctor.Fail.String()) != failures {
 				t.Fatalf("want %q and %d failures in %s", want, failures, report)
 			}
 		}

@@ -89,7 +89,7 @@ type (
 	}
 	// Unconfigure undoes Configure and abandons any Check.
 	Unconfigure struct{ action }
-	// Check watches the interface for packets, for at most CheckWindow.
+	// Check watches the interface for packets, giving an answer CheckWindow to come.
 	Check struct {
 		action
 		Interface string

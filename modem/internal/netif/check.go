@@ -23,7 +23,8 @@ type Traffic struct {
 }
 
 // Check watches the interface until a packet arrives from beyond the modem, or
-// the window ends. It sends nothing, except to the Probe address if one is set.
+// the window ends; the first packet to leave starts the window again. It sends
+// nothing, except to the Probe address if one is set.
 //
 // The interface's counters would not do: a module that emulates Ethernet answers
 // ARP, DHCP and DNS itself, with or without a network behind it.
@@ -79,7 +80,10 @@ func listen(s socket, window time.Duration, beyondModem func(netip.Addr) bool) (
 		if packet.Pkttype == unix.PACKET_OUTGOING {
 			// Packets for a modem that ignores ARP never get further than the request.
 			arpRequest := packet.Protocol == networkOrder(unix.ETH_P_ARP) && n >= 8 && header[7] == 1
-			seen.Sent = seen.Sent || destination.IsGlobalUnicast() || arpRequest
+			if !seen.Sent && (destination.IsGlobalUnicast() || arpRequest) {
+				seen.Sent = true
+				_ = s.SetReadDeadline(time.Now().Add(window)) // It fails only once the socket is closed.
+			}
 		} else {
 			seen.Received = source.IsGlobalUnicast() && destination.IsGlobalUnicast() && beyondModem(source)
 		}

@@ -120,7 +120,10 @@ func (c Interface) Hold(ctx context.Context, bearer reply.Bearer, report func(St
 	if errors.Is(err, os.ErrPermission) {
 		return HostError{fmt.Errorf("%s: %w (this needs CAP_NET_ADMIN and CAP_NET_RAW)", name, err)}
 	}
-	return fmt.Errorf("%s: %w", name, err)
+	if err = fmt.Errorf("%s: %w", name, err); c.Addressing == External {
+		return HostError{err}
+	}
+	return err
 }
 
 // holder is one call of Hold.
