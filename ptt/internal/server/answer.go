@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -19,7 +20,7 @@ import (
 )
 
 // companyWait is how long an originator's INVITE waits for somebody to answer.
-const companyWait = 2 * time.Second
+const companyWait = 5 * time.Second
 
 // invited takes an INVITE that starts, joins or rejoins a call (TS 24.281
 // clause 9.2). If it is accepted, complete finishes the response.
@@ -66,7 +67,6 @@ func (s *Server) invited(r *request) *sip.Response {
 		inv.cancel()
 	}
 	x.enter()
-	c.followUrgency(x)
 	r.followAlert(g)
 	if !rejoin {
 		c.gather(fresh)
@@ -139,10 +139,13 @@ func (c *call) gather(fresh bool) {
 // must not be held.
 func (x *session) complete(r *request, tx sip.ServerTransaction) (res *sip.Response) {
 	c, s := x.call, x.call.server
-	select {
-	case <-c.company:
-	case <-tx.Done():
-	case <-time.After(companyWait):
+	ctx, cancel := context.WithTimeout(c.ctx, companyWait)
+	defer cancel()
+	if tx.OnCancel(func(*sip.Request) { cancel() }) {
+		select {
+		case <-c.company:
+		case <-ctx.Done():
+		}
 	}
 	s.locked(func(now time.Time) {
 		if tx.Err() != nil { // cancelled
@@ -152,7 +155,17 @@ func (x *session) complete(r *request, tx sip.ServerTransaction) (res *sip.Respo
 			res = r.reply(sip.StatusTemporarilyUnavailable)
 			return
 		}
-		x.join(now, r.implicit)
+		for _, y := range c.sessions { // Those who called at the same moment are company too.
+			if y != x && !y.established {
+				y.join(now, false)
+			}
+		}
+		if !x.established {
+			x.join(now, r.implicit)
+		} else if r.implicit {
+			c.function.SetUrgency(now, x.id, x.urgency, true)
+			c.flush()
+		}
 		res = x.finishAnswer(r, r.accepted)
 		r.after = append(r.after, func() {
 			if !x.member.NonControlling && r.from.binding != nil && !slices.Contains(r.from.affiliations, c.group) {
@@ -266,7 +279,10 @@ func (s *Server) inDialog(r *request) *sip.Response {
 		}
 		x.peer.flow = r.flow
 		s.endpoint.Keep(r.flow)
-		x.binding.renew(r.now)
+		if b := x.user.binding; b != nil && b.flow == r.flow {
+			x.binding = b
+			b.renew(r.now)
+		}
 	}
 	switch r.Method {
 	case sip.INVITE, sip.UPDATE:
@@ -319,13 +335,14 @@ func (x *session) modify(r *request) *sip.Response {
 // ends everybody's.
 func (x *session) changeUrgency(r *request, urgency control.Urgency) {
 	c := x.call
-	for _, y := range c.sessions {
-		next := y.urgency
-		if y == x {
-			next = urgency
-		} else if x.member.Dispatcher && r.cancels(y.urgency) {
-			next = control.Routine
+	for u, raised := range c.raised {
+		if x.member.Dispatcher && r.cancels(raised) {
+			c.raised[u] = control.Routine
 		}
+	}
+	c.raised[x.user] = urgency
+	for _, y := range c.sessions {
+		next := c.raised[y.user]
 		if implicit := y == x && r.offered.ImplicitRequest; next != y.urgency || implicit {
 			r.what, y.urgency = next.String(), next
 			c.function.SetUrgency(r.now, y.id, next, implicit)

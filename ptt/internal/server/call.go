@@ -39,7 +39,10 @@ type call struct {
 	invitations map[*user]*invitation
 	merging     bool          // the first attempt to reach the controller is under way
 	company     chan struct{} // closed once the originator need wait for nobody
-	urgency     control.Urgency
+	// raised is each user's urgency. It outlasts a session, so that one who loses
+	// coverage in an emergency is not taken to have cancelled it.
+	raised  map[*user]control.Urgency
+	urgency control.Urgency // the highest
 }
 
 func (g *group) sessionOf(u *user) *session {
@@ -54,6 +57,7 @@ func (s *Server) newCall(r *request, g *group, prearranged bool) *call {
 		server: s, group: g, name: "call-" + strings.ToLower(rand.Text()), originator: r.from,
 		prearranged: prearranged, broadcast: r.info.Broadcast, hub: s.network.NewHub(), company: make(chan struct{}),
 		byID: map[control.ID]*session{}, byUser: map[*user]*session{}, invitations: map[*user]*invitation{},
+		raised: map[*user]control.Urgency{},
 	}
 	c.ctx, c.end = context.WithCancel(s.ctx)
 	policy := g.Policy(s.config.Timers)
@@ -128,7 +132,8 @@ func (c *call) checkCompany() {
 	select {
 	case <-c.company:
 	default:
-		if c.over() || !c.merging && (len(c.byID) > 1 || len(c.invitations) == 0) {
+		present := c.merged() || slices.ContainsFunc(c.sessions, func(x *session) bool { return x.established })
+		if c.over() || !c.merging && (present || len(c.invitations) == 0) {
 			close(c.company)
 		}
 	}
@@ -158,8 +163,8 @@ func (c *call) release(why string) {
 func (c *call) followUrgency(cause *session) {
 	was := c.urgency
 	c.urgency = control.Routine
-	for _, x := range c.sessions {
-		c.urgency = max(c.urgency, x.urgency)
+	for _, u := range c.raised {
+		c.urgency = max(c.urgency, u)
 	}
 	if c.urgency == was {
 		return

@@ -67,11 +67,16 @@ members = [
 // start runs a server until the test ends, or stop is called.
 func start(t testing.TB, text string) (s *Server, stop func()) {
 	t.Helper()
+	return startLogging(t, t.Output(), text)
+}
+
+func startLogging(t testing.TB, log io.Writer, text string) (s *Server, stop func()) {
+	t.Helper()
 	c := config.Default()
 	if err := conffile.Parse("test.toml", []byte(text), &c); err != nil {
 		t.Fatal(err)
 	}
-	s, err := New(c, slog.New(slog.NewTextHandler(t.Output(), nil)))
+	s, err := New(c, slog.New(slog.NewTextHandler(log, nil)))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -24,7 +24,7 @@ type invitation struct {
 func (c *call) invite(u *user) {
 	s := c.server
 	x, earlier := c.byUser[u], c.invitations[u]
-	if !c.prearranged || !s.reachable(u) || x != nil && x.peer.flow == u.binding.flow || earlier != nil && earlier.binding == u.binding {
+	if !c.prearranged || !s.reachable(u) || x != nil && x.binding == u.binding || earlier != nil && earlier.binding == u.binding {
 		return
 	}
 	if earlier != nil {

@@ -42,8 +42,8 @@ func (r *request) locate() bool {
 	if latitude, longitude, ok := location.Report.Current.Coordinate.Degrees(); ok {
 		taken := r.now
 		if ext := location.Report.Current.Ext; ext != nil {
-			if t, err := time.Parse(time.RFC3339, ext.Timestamp); err == nil {
-				taken = t
+			if t, err := time.Parse(time.RFC3339, ext.Timestamp); err == nil && t.Before(r.now) && t.Unix() > 0 {
+				taken = t.UTC()
 			}
 		}
 		r.from.position = &Position{Latitude: latitude, Longitude: longitude, Time: taken}

@@ -21,14 +21,17 @@ type Snapshot struct {
 
 // UserState describes a configured user.
 type UserState struct {
-	ID           string    `json:"id"`
-	Name         string    `json:"name,omitempty"`
-	Registered   bool      `json:"registered"` // and its connection is open
-	Address      string    `json:"address,omitempty"`
-	Affiliations []string  `json:"affiliations,omitempty"`
-	Aliases      []string  `json:"aliases,omitempty"`
-	Alert        string    `json:"alert,omitempty"` // the group in which its emergency alert stands
-	Position     *Position `json:"position,omitempty"`
+	ID           string   `json:"id"`
+	Name         string   `json:"name,omitempty"`
+	Registered   bool     `json:"registered"` // and its connection is open
+	Address      string   `json:"address,omitempty"`
+	Affiliations []string `json:"affiliations,omitempty"`
+	Aliases      []string `json:"aliases,omitempty"`
+	Alert        string   `json:"alert,omitempty"` // the group in which its emergency alert stands
+	// Urgency is the highest that it has raised, and not cancelled, in a call
+	// that is still on, even if it has dropped out of that call.
+	Urgency  string    `json:"urgency"`
+	Position *Position `json:"position,omitempty"`
 }
 
 // Position is a user's last reported place, in degrees north and east.
@@ -100,7 +103,13 @@ func (s *Server) userState(u *user) UserState {
 	for _, g := range u.affiliations {
 		state.Affiliations = append(state.Affiliations, g.ID)
 	}
-	if u.alert != nil {
+	urgency := control.Routine
+	for _, g := range s.groupList {
+		if g.call != nil {
+			urgency = max(urgency, g.call.raised[u])
+		}
+	}
+	if state.Urgency = urgency.String(); u.alert != nil {
 		state.Alert = u.alert.ID
 	}
 	if u.position != nil {

@@ -212,7 +212,7 @@ func (s *Server) close() {
 		if g.bearer != nil {
 			g.bearer.Close()
 		}
-		if g.trunk != nil {
+		if g.trunk != nil && g.trunk.endpoint != nil {
 			g.trunk.endpoint.Close()
 		}
 	}

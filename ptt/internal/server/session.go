@@ -157,6 +157,8 @@ func (x *session) enter() {
 	if old != nil {
 		old.hangUp("the user has joined again")
 	}
+	c.raised[x.user] = x.urgency
+	c.followUrgency(x)
 	if mismatch := x.leg.Mismatch(c.group.Band()); mismatch != "" {
 		c.server.log.Warn("a client will miss some media", "user", x.name, "group", c.group.ID, "cause", mismatch)
 	}
@@ -256,14 +258,13 @@ func (x *session) leave() bool {
 	default:
 		c.function.Leave(now, x.id)
 		c.flush()
-		c.followUrgency(x)
 	}
 	return true
 }
 
 // hangUp ends the session from our side. Step 2 follows the answer to the BYE.
 func (x *session) hangUp(why string) {
-	if !x.leave() {
+	if !x.leave() || !x.established { // An INVITE that still waits is refused instead.
 		return
 	}
 	s, to := x.call.server, x.route()

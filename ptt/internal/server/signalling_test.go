@@ -244,6 +244,35 @@ func TestAnEmergencyPreemptsAndReachesEverybody(t *testing.T) {
 	}
 }
 
+func TestAnEmergencyOutlastsItsCamerasConnection(t *testing.T) {
+	s, _ := start(t, site(calm, ""))
+	desk, ann := joined(t, s, "desk"), dial(t, s, "ann").terminal()
+	ann.invite(calling("chat", patrol), flag("emergency-ind", true)).expect(t, 200)
+	desk.request("INFO", ">true<")
+	if ann.in(ann.dialog, "BYE", "").expect(t, 200); s.state("ann").Urgency != "emergency" {
+		t.Errorf("%+v", s.state("ann"))
+	}
+	if desk.invite(flag("emergency-ind", false)).expect(t, 200); s.state("ann").Urgency != "routine" {
+		t.Errorf("%+v", s.state("ann"))
+	}
+}
+
+func TestTwoWhoCallAtOnceAreBothGranted(t *testing.T) {
+	s, _ := start(t, site(calm, ""))
+	callers := []*terminal{dial(t, s, "ann").online().terminal(), dial(t, s, "bob").online().terminal()}
+	for i, x := range callers {
+		x.params += ";mc_implicit_request"
+		x.send(x.dialog, "INVITE", rand.Text(), "", []part{x.sdp(), info(calling("prearranged", patrol))})
+		if i == 0 {
+			callers[1].respond(callers[1].request("INVITE", ""), 100, "", nil)
+		}
+	}
+	for _, x := range callers {
+		x.aim(x.final(x.dialog, "INVITE").expect(t, 200))
+		x.hear(wire.Granted)
+	}
+}
+
 func TestAnAlertReachesTheGroupWithItsPosition(t *testing.T) {
 	s, _ := start(t, site("", ""))
 	ann, bob := dial(t, s, "ann").online(), dial(t, s, "bob").online()

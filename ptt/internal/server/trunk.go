@@ -27,9 +27,11 @@ const (
 // trunk is a group's link to the server that controls its calls once merged.
 // This server calls in there as one member.
 type trunk struct {
-	peer
-	wanted bool
-	nudge  chan struct{} // wanted has changed
+	flow     sipnet.Flow
+	tls      *tls.Config
+	endpoint *sipnet.Endpoint // of the latest attempt, or nil
+	wanted   bool
+	nudge    chan struct{} // wanted has changed
 }
 
 func (s *Server) openTrunk(g *group, own *tls.Config) error {
@@ -41,13 +43,9 @@ func (s *Server) openTrunk(g *group, own *tls.Config) error {
 	if err != nil {
 		return err
 	}
-	endpoint, err := sipnet.New(s.serveController, 0, clientTLS)
-	if err != nil {
-		return err
-	}
 	transport, address, _ := c.Address() // validated
 	flow := sipnet.Flow{Transport: strings.ToUpper(transport), Remote: address, Dial: address}
-	g.trunk = &trunk{peer: peer{endpoint, flow}, wanted: !c.Manual, nudge: make(chan struct{}, 1)}
+	g.trunk = &trunk{flow: flow, tls: clientTLS, wanted: !c.Manual, nudge: make(chan struct{}, 1)}
 	return nil
 }
 
@@ -117,8 +115,12 @@ func (c *call) merge() error {
 	s, t := c.server, c.group.trunk
 	ctx, cancel := context.WithTimeout(c.ctx, mergeTime)
 	defer cancel()
+	to, err := c.reconnect()
+	if err != nil {
+		return err
+	}
 	terms := c.offers(t.flow)[0]
-	x, err := c.controllerSession(terms)
+	x, err := c.controllerSession(to, terms)
 	if err != nil {
 		return err
 	}
@@ -145,20 +147,40 @@ func (c *call) merge() error {
 	return err
 }
 
-func (c *call) controllerSession(terms relay.Terms) (*session, error) {
-	t, conf := c.group.trunk, c.group.Controller
-	local := t.endpoint.Local(t.flow)
+// reconnect gives each attempt its own connection: one that has been through an
+// outage can take minutes to notice that it is over.
+func (c *call) reconnect() (peer, error) {
+	t := c.group.trunk
+	fresh, err := sipnet.New(c.server.serveController, 0, t.tls)
+	if err != nil {
+		return peer{}, err
+	}
+	spare := fresh
+	c.server.locked(func(time.Time) {
+		if err = c.ctx.Err(); err == nil {
+			spare, t.endpoint = t.endpoint, fresh
+		}
+	})
+	if spare != nil {
+		spare.Close()
+	}
+	return peer{fresh, t.flow}, err
+}
+
+func (c *call) controllerSession(to peer, terms relay.Terms) (*session, error) {
+	conf := c.group.Controller
+	local := to.endpoint.Local(to.flow)
 	if !local.IsValid() {
 		return nil, errors.New("no route, or the name is unknown")
 	}
-	x, err := c.newSession(nil, t.peer, netip.Addr{}, local.Addr())
+	x, err := c.newSession(nil, to, netip.Addr{}, local.Addr())
 	if err != nil {
 		return nil, err
 	}
 	user, _ := sipx.ParseURI(conf.User) // Both are validated.
 	psi, _ := sipx.ParseURI(conf.PSI)
 	x.name, x.dialog = conf.PSI, sipx.NewDialog(user, psi, psi)
-	x.contact = "<" + c.server.contact(t.peer, c.name) + ">" + sipx.FeatureTags
+	x.contact = "<" + c.server.contact(to, c.name) + ">" + sipx.FeatureTags
 	x.params = sdp.Params{Queueing: true, Priority: 255, ReceptionPriority: 255}
 	if err := x.leg.Offer(terms); err != nil {
 		x.leg.Close()

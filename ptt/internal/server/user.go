@@ -185,6 +185,9 @@ func (s *Server) claim(r *request) *sip.Response {
 
 func (s *Server) register(r *request) *sip.Response {
 	u := r.from
+	if contact := r.Contact(); contact != nil && u.binding.registered && contact.Address.String() != u.binding.target.String() {
+		u.binding, u.subscriptions = r.newBinding(), nil // Behind a proxy, only this shows a restart.
+	}
 	res, lasts := r.registration(u.binding)
 	u.clientID = cmp.Or(clip(r.info.ClientID), u.clientID)
 	if !lasts {
