@@ -1,5 +1,5 @@
 # Each target installs the Debian or Ubuntu packages that it needs, and says so.
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo development)
+VERSION ?= $(shell build/dist/version.sh)
 PREFIX ?= /usr/local
 export VERSION PREFIX DESTDIR
 export LDFLAGS_GO = -X main.version=$(VERSION)

@@ -18,13 +18,12 @@ import (
 // 6.2.3 and 9.2.1.2.1.2). A camera has no way to ring.
 func (c *Client) takeInvite(r request) {
 	info := r.info
-	// In these calls it is the callee who sends (clauses 12.2 and 15).
-	remote := info.SessionType == body.VideoPull || info.SessionType == body.Ambient && info.AmbientViewingType != "local-init"
+	remote := startsCamera(info)
 	allowed := info.SessionType == body.VideoPull && c.AllowRemoteStart || info.SessionType == body.Ambient && c.AllowAmbientViewing
 	forced := strings.HasPrefix(strings.ToLower(sipx.Get(r.Request, "Priv-Answer-Mode")), "auto")
 	switch {
-	case remote && (!allowed || !c.trusts(r) || c.Encode == nil):
-		c.notify(NoticeRemoteRefused, info.CallingUser, fmt.Sprintf("%s from %s is not allowed", info.SessionType, r.sender()))
+	case remote && (!allowed || c.Encode == nil):
+		c.notify(NoticeRemoteRefused, info.CallingUser, info.SessionType+" is not allowed")
 		r.refuse(sip.StatusForbidden, "Forbidden", warnNotAllowed, "function not allowed due to local policy")
 	case c.DeclineCalls && !forced && !remote:
 		r.refuse(sip.StatusTemporarilyUnavailable, "Temporarily Unavailable", warnDeclined, "user declined the call invitation")
@@ -39,6 +38,11 @@ func (c *Client) takeInvite(r request) {
 			r.Reply(sip.StatusNotAcceptableHere, "Not Acceptable Here")
 		}
 	}
+}
+
+// startsCamera reports whether a call is one in which the callee sends (clauses 12.2 and 15).
+func startsCamera(info body.Info) bool {
+	return info.SessionType == body.VideoPull || info.SessionType == body.Ambient && info.AmbientViewingType != "local-init"
 }
 
 // busyFor reports whether the present call matters more than an incoming one. Merely
@@ -143,12 +147,15 @@ func (c *Client) acceptOffer(k *call, r request) (res *sip.Response, err error) 
 	c.link.AddContact(res)
 	sipx.Add(res, "Allow", allowedMethods)
 	seconds, refresher := sipx.SessionExpires(r.Request)
-	if refresher != "uac" {
+	timed := slices.Contains(slices.Concat(r.options("Supported"), r.options("k"), r.options("Require")), "timer")
+	if refresher != "uac" || !timed { // RFC 4028 section 9
 		refresher = "uas"
 	}
 	if k.timer.restart(c.now, seconds, refresher == "uas"); seconds > 0 {
-		sipx.Add(res, "Require", "timer")
 		sipx.Add(res, "Session-Expires", fmt.Sprintf("%d;refresher=%s", seconds, refresher))
+		if timed {
+			sipx.Add(res, "Require", "timer")
+		}
 	}
 	if text != nil {
 		sipx.SetBody(res, body.Part{Type: body.TypeSDP, Data: text})

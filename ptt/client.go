@@ -80,6 +80,11 @@ func (c *Client) Transmit(on bool) { c.command(func() { c.setPress(on) }) }
 // Receive asks for the newest stream on offer, or ends every reception.
 func (c *Client) Receive(on bool) { c.command(func() { c.setReception(on) }) }
 
+// ReceiveFrom asks for one user's stream, or ends its reception.
+func (c *Client) ReceiveFrom(user string, on bool) {
+	c.command(func() { c.setReceptionFrom(user, on) })
+}
+
 // SetUrgency declares or cancels an emergency or imminent peril. Declaring one also
 // starts a transmission, and an emergency raises an alert with the position.
 func (c *Client) SetUrgency(u Urgency) { c.command(func() { c.setUrgency(u) }) }

@@ -57,8 +57,8 @@ type Config struct {
 	TLS *tls.Config
 	// Keys agrees SRTP keys. The default is SDES if Server is tls://.
 	Keys Keyer
-	// Trusted lists the identities besides PSI that may announce bearers, ask for
-	// our position or start the camera.
+	// Trusted lists the identities besides PSI from which the server calls us or
+	// sends us messages. Requests from any other are refused.
 	Trusted []string
 
 	// AllowRemoteStart admits remote transmission and video pull, and

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"bodycam/ptt/internal/participant"
+	"bodycam/ptt/internal/sipx"
 )
 
 func (c *Client) setReception(on bool) {
@@ -17,6 +18,22 @@ func (c *Client) setReception(on bool) {
 		c.perform(k.floor.ReceiveNewest(c.now))
 	case k != nil:
 		c.perform(k.floor.EndReceptions(c.now))
+	}
+}
+
+func (c *Client) setReceptionFrom(user string, on bool) {
+	k := c.established()
+	if k == nil || c.Play == nil {
+		return
+	}
+	act := k.floor.EndReception
+	if on {
+		act = k.floor.Receive
+	}
+	for _, s := range k.floor.Streams() {
+		if sipx.SameURI(s.User, user) && c.call == k {
+			c.perform(act(c.now, s.ID))
+		}
 	}
 }
 

@@ -3,6 +3,7 @@ package ptt
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -41,6 +42,24 @@ func (c *Client) trusts(r request) bool {
 	return sipx.SameURI(from, c.PSI) || slices.ContainsFunc(c.Trusted, func(t string) bool { return sipx.SameURI(from, t) })
 }
 
+func (c *Client) refuseStranger(r request) {
+	c.Log.Warn("request refused: its sender is neither the PSI nor listed as trusted", "method", r.Method, "sender", r.sender())
+	if startsCamera(r.info) {
+		c.notify(NoticeRemoteRefused, r.info.CallingUser, r.info.SessionType+" from the untrusted "+r.sender())
+	}
+	r.Reply(sip.StatusForbidden, "Forbidden")
+}
+
+// unsupported lists the extensions that a request requires and we lack (RFC 3261
+// section 8.2.2.3).
+func (r request) unsupported() string {
+	return strings.Join(slices.DeleteFunc(r.options("Require"), func(o string) bool { return o == "timer" }), ", ")
+}
+
+func (r request) options(header string) []string {
+	return strings.FieldsFunc(strings.ToLower(strings.Join(sipx.Values(r.Request, header), ",")), func(c rune) bool { return c == ',' || c == ' ' })
+}
+
 func (c *Client) serve(in *sipx.Incoming) {
 	c.link.heard = c.now
 	r := request{Incoming: in}
@@ -61,6 +80,12 @@ func (c *Client) serve(in *sipx.Incoming) {
 		c.takeNotify(r)
 	case !inCall && (sipx.HasToTag(in.Request) || in.Method == sip.BYE || in.IsCancel()):
 		r.Reply(sip.StatusCallTransactionDoesNotExists, "Call/Transaction Does Not Exist")
+	case !inCall && (in.IsInvite() || in.Method == sip.MESSAGE) && !c.trusts(r):
+		c.refuseStranger(r)
+	case r.unsupported() != "":
+		res := r.Response(sip.StatusBadExtension, "Bad Extension")
+		sipx.Add(res, "Unsupported", r.unsupported())
+		r.Respond(res)
 	case in.Method == sip.MESSAGE:
 		c.takeMessage(r)
 	case in.IsInvite() && !inCall:
@@ -109,14 +134,10 @@ func (c *Client) takeNotify(r request) {
 func (c *Client) takeMessage(r request) {
 	announcement := r.parts.Find(body.TypeMBMS)
 	location, _ := body.ParseLocation(r.parts.Find(body.TypeLocation)) // Empty if it is absent or bad.
-	commands := announcement != nil || location.Configuration != nil || location.Request != nil
 	switch {
-	case commands && !c.trusts(r):
-		c.Log.Warn("MESSAGE refused: its sender is neither the PSI nor listed as trusted", "sender", r.sender())
-		r.Reply(sip.StatusForbidden, "Forbidden")
 	case announcement != nil:
 		c.takeAnnouncement(r, announcement)
-	case commands:
+	case location.Configuration != nil || location.Request != nil:
 		r.ok()
 		c.takeLocation(r, location)
 	case r.parts.Find(body.TypeInfo) == nil:

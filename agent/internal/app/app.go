@@ -5,6 +5,7 @@ package app
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -29,6 +30,9 @@ import (
 // stopLimit is how long the parts get to stop. One that hangs in a driver must
 // not keep the process from ending within 2 s.
 const stopLimit = 1800 * time.Millisecond
+
+// exitPowerOff asks the service manager to switch off, which the agent may not.
+const exitPowerOff = 77
 
 // Options is what Run needs besides the configuration.
 type Options struct {
@@ -90,7 +94,10 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (int, error) 
 	case <-time.After(stopLimit):
 		a.Log.Warn("exiting, although some parts have not stopped")
 	}
-	return int(a.exit), a.board.PowerOff()
+	if err := a.board.PowerOff(); err != nil {
+		return exitPowerOff, fmt.Errorf("switch off: %w", err)
+	}
+	return int(a.exit), nil
 }
 
 func (a *agent) assemble() (err error) {

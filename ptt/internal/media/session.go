@@ -134,12 +134,17 @@ func (s *Session) Messages() <-chan Control { return s.messages }
 // Heard is when a valid packet last came by unicast, or the zero time.
 func (s *Session) Heard() time.Time { return s.heard.load() }
 
-// Send sends a control message under the SSRC that the peer asked for, else ours.
-func (s *Session) Send(m wire.Message, dialect wire.Dialect) error {
-	m.SSRC = s.ssrc
-	if t := s.control.terms.Load(); t != nil && t.params.TransmissionSSRC != 0 {
-		m.SSRC = t.params.TransmissionSSRC
+// headerSSRC is the one that the peer asked for on the control line, else ours.
+func (s *Session) headerSSRC(l *line) uint32 {
+	if t := l.terms.Load(); t != nil && t.params.TransmissionSSRC != 0 {
+		return t.params.TransmissionSSRC
 	}
+	return s.ssrc
+}
+
+// Send sends a control message.
+func (s *Session) Send(m wire.Message, dialect wire.Dialect) error {
+	m.SSRC = s.headerSSRC(&s.control)
 	packet, err := m.Marshal(dialect)
 	if err != nil {
 		return err
@@ -150,10 +155,10 @@ func (s *Session) Send(m wire.Message, dialect wire.Dialect) error {
 // KeepAlive sends an empty receiver report from every port in use, which opens
 // a NAT and tells the server our outside address (RFC 6263 section 4.3).
 func (s *Session) KeepAlive() {
-	packet, _ := (&rtcp.ReceiverReport{SSRC: s.ssrc}).Marshal() // It is always valid.
 	for _, l := range s.lines() {
 		if t := l.terms.Load(); t != nil {
-			_ = l.writeRTCP(packet) // A dead link shows elsewhere.
+			packet, _ := (&rtcp.ReceiverReport{SSRC: s.headerSSRC(l)}).Marshal() // It is always valid.
+			_ = l.writeRTCP(packet)                                              // A dead link shows elsewhere.
 			if t.peerRTCP != t.peer {
 				_ = t.writeRTCP(l.rtp, t.peer, packet)
 			}
