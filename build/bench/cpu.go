@@ -1,0 +1,213 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"image"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pion/mediadevices/pkg/codec"
+	"github.com/pion/mediadevices/pkg/io/video"
+	"github.com/pion/mediadevices/pkg/prop"
+	"golang.org/x/sys/unix"
+
+	"bodycam/build/internal/rig"
+	"bodycam/codec/openh264"
+	"bodycam/codec/picture"
+)
+
+// warmUp keeps start-up out of the CPU figures.
+const warmUp = 1500 * time.Millisecond
+
+// costs is what one pipeline needs for one pass of the clip, round by round.
+type costs struct{ cpu, mebibytes, psnr, kbps, missing samples }
+
+// contender is a running pipeline.
+type contender struct {
+	costs   *costs
+	process *rig.Process
+	ssrc    uint32
+}
+
+// peer is a GStreamer pipeline in which PAY stands for the video's payloader.
+type peer struct {
+	costs    *costs
+	pipeline string
+}
+
+// race runs the agent and its peers at the same time, so that whatever else the
+// machine does falls on all alike, and measures one pass of the looped clip.
+func (b *bench) race(agent *costs, config string, judgePicture bool, peers ...peer) {
+	var contenders []contender
+	c := startCall(b.t, config)
+	legs := videoLegs(capturePackets(b.t, func() {
+		for i, p := range peers {
+			ssrc := uint32(i + 1)
+			pay := fmt.Sprintf("rtph264pay pt=%d ssrc=%d", videoPayloadType, ssrc)
+			contenders = append(contenders, contender{p.costs, startGStreamer(b.t, strings.Replace(p.pipeline, "PAY", pay, 1)), ssrc})
+		}
+		contenders = append(contenders, contender{agent, c.Process, c.goLive()})
+		time.Sleep(warmUp)
+		b.meter(contenders)
+		c.end()
+		for _, k := range contenders {
+			k.process.Kill()
+		}
+	}))
+	for _, k := range contenders {
+		b.judge(k.costs, legsOf(b.t, legs, k.ssrc, 1)[0].units, judgePicture)
+	}
+}
+
+func (b *bench) meter(contenders []contender) {
+	before := make([]time.Duration, len(contenders))
+	for i, k := range contenders {
+		before[i] = cpuTime(b.t, k.process.PID())
+	}
+	time.Sleep(b.clip.duration())
+	for i, k := range contenders {
+		k.costs.cpu = append(k.costs.cpu, (cpuTime(b.t, k.process.PID()) - before[i]).Seconds())
+		k.costs.mebibytes = append(k.costs.mebibytes, residentMebibytes(b.t, k.process.PID()))
+	}
+}
+
+// judge looks at the first pass of the clip in a stream.
+func (b *bench) judge(c *costs, units []unit, picture bool) {
+	first, frames := units[0], len(b.clip.frames)
+	if end := slices.IndexFunc(units, func(u unit) bool { return u.framesAfter(first) >= frames }); end >= 0 {
+		units = units[:end]
+	}
+	if len(units) > frames {
+		b.t.Fatalf("a pipeline is not paced: %d frames came in the time of %d", len(units), frames)
+	}
+	c.missing = append(c.missing, float64(frames-len(units)))
+	c.kbps = append(c.kbps, float64(8*len(annexB(units)))/1000/b.clip.duration().Seconds())
+	if picture {
+		c.psnr = append(c.psnr, b.clip.psnr(units))
+	}
+}
+
+// speech returns a WAV file of synthetic speech, longer than a round.
+func (b *bench) speech() string {
+	path := filepath.Join(b.t.TempDir(), "speech.wav")
+	text := strings.Repeat("Unit seven is at the north gate and needs an ambulance. ", 8)
+	rig.Run(b.t, "ffmpeg", "-v", "error", "-f", "lavfi", "-i", "flite=voice=slt:text="+text, "-ar", "16000", "-ac", "1", path)
+	return path
+}
+
+// rawSource returns GStreamer elements that play the clip three times, reading each
+// frame straight into the buffer that the encoder gets, as the agent does.
+func (b *bench) rawSource() string {
+	file, err := os.Create(filepath.Join(b.t.TempDir(), "clip.yuv"))
+	must(b.t, err)
+	for _, frame := range b.clip.frames {
+		_, err := file.Write(frame)
+		must(b.t, err)
+	}
+	must(b.t, file.Sync())
+	must(b.t, file.Close())
+	return strings.Repeat(fmt.Sprintf("filesrc location=%s blocksize=%d ! clip. ", file.Name(), frameSize), 3) +
+		fmt.Sprintf("concat name=clip ! rawvideoparse format=i420 width=%d height=%d framerate=%d/1", width, height, fps)
+}
+
+func (b *bench) software() {
+	speech, source := b.speech(), b.rawSource()
+	pipeline := func(encoder string) string {
+		return fmt.Sprintf("%s ! %s ! PAY ! SINK filesrc location=%s ! wavparse ! voamrwbenc band-mode=8 ! rtpamrpay ! SINK", source, encoder, speech)
+	}
+	var agent, gstreamer, x264, alone costs
+	for range b.rounds {
+		b.race(&agent, sources(b.clip.path, speech), true,
+			peer{&gstreamer, pipeline(fmt.Sprintf("openh264enc complexity=low bitrate=%d", bitRate))},
+			peer{&x264, pipeline(fmt.Sprintf("x264enc speed-preset=ultrafast tune=zerolatency threads=1 key-int-max=%d bitrate=%d", 2*fps, bitRate/1000))})
+		units, cpu := b.encodeAlone()
+		alone.cpu = append(alone.cpu, cpu.Seconds())
+		b.judge(&alone, units, true)
+	}
+	cpu, memory := agent.cpu.against(gstreamer.cpu, ratio), agent.mebibytes.against(gstreamer.mebibytes, ratio)
+	psnr := agent.psnr.against(gstreamer.psnr, difference)
+	r := &b.report
+	r.budget("CPU, live with software encoding, over GStreamer's", "at most 0.90", cpu.format(2), cpu.median() <= 0.90)
+	r.budget("Its luma PSNR less GStreamer's, dB", "at least -0.30", psnr.format(2), psnr.median() >= -0.3)
+	r.budget("Its frames dropped", "none", agent.missing.format(0), slices.Max(agent.missing) == 0)
+	r.budget("Memory, live only, over GStreamer's", "at most 1.25", memory.format(2), memory.median() <= 1.25)
+	r.pipeline("The agent, live", &agent)
+	r.pipeline("GStreamer with `openh264enc complexity=low`", &gstreamer)
+	r.pipeline("GStreamer with x264 `ultrafast`", &x264)
+	r.pipeline("The agent's video encoder alone, unpaced", &alone)
+}
+
+// encodeAlone returns the clip as the agent's encoder codes it, and the CPU time
+// spent in the encoder.
+func (b *bench) encodeAlone() (units []unit, cpu time.Duration) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	threadTime := func() time.Duration {
+		var ts unix.Timespec
+		must(b.t, unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &ts))
+		return time.Duration(ts.Nano())
+	}
+	frame, img := picture.NewI420(width, height), new(image.YCbCr)
+	frame.View(img)
+	params := openh264.Params{BaseParams: codec.BaseParams{BitRate: bitRate, KeyFrameInterval: 2 * fps}}
+	encoder, err := params.BuildVideoEncoder(video.ReaderFunc(func() (image.Image, func(), error) { return img, nil, nil }),
+		prop.Media{Video: prop.Video{Width: width, Height: height, FrameRate: fps}})
+	must(b.t, err)
+	defer encoder.Close()
+	for i := range b.clip.frames {
+		b.clip.load(frame, i)
+		before := threadTime()
+		data, _, err := encoder.Read()
+		cpu += threadTime() - before
+		if must(b.t, err); len(data) > 0 {
+			units = append(units, unit{data: slices.Clone(data), timestamp: uint32(i * 90000 / fps)})
+		}
+	}
+	return units, cpu
+}
+
+func (b *bench) passthrough() {
+	units, _ := b.encodeAlone()
+	// The frame rate goes into the SPS, from which both pipelines take their pace.
+	plain := rig.WriteFile(b.t, b.t.TempDir(), "plain.h264", string(bytes.Repeat(annexB(units), 3)))
+	path := filepath.Join(b.t.TempDir(), "clip.h264")
+	rig.Run(b.t, "ffmpeg", "-v", "error", "-i", plain, "-c", "copy", "-bsf:v", fmt.Sprintf("h264_metadata=tick_rate=%d", 2*fps), path)
+	var agent, gstreamer costs
+	for range b.rounds {
+		b.race(&agent, sources(path, ""), false, peer{&gstreamer, "filesrc location=" + path + " ! h264parse ! PAY ! SINK"})
+	}
+	cpu := agent.cpu.against(gstreamer.cpu, ratio)
+	b.report.budget("CPU, live from H.264, over GStreamer's", "at most 1.00", cpu.format(2), cpu.median() <= 1)
+	b.report.pipeline("The agent, passing H.264 through", &agent)
+	b.report.pipeline("GStreamer, passing H.264 through", &gstreamer)
+}
+
+func (b *bench) idle() {
+	const window = 6 * time.Second
+	c := startCall(b.t, sources(b.clip.path, b.speech()))
+	defer c.end()
+	time.Sleep(warmUp)
+	var percent samples
+	for range b.rounds {
+		before := cpuTime(b.t, c.PID())
+		time.Sleep(window)
+		percent = append(percent, 100*float64(cpuTime(b.t, c.PID())-before)/float64(window))
+	}
+	encoded := number(b.t, c.Status().JSON, `"frames_encoded":\s*(\d+)`)
+	b.report.budget("Idle and joined, % of a core", "under 0.5, no encoding",
+		fmt.Sprintf("%s, %.0f frames encoded", percent.format(3), encoded), percent.median() < 0.5 && encoded == 0)
+}
+
+func (b *bench) size() {
+	stripped := filepath.Join(b.t.TempDir(), "bodycam")
+	rig.Run(b.t, "aarch64-linux-gnu-strip", "-o", stripped, filepath.Join(rig.Root(b.t), "bin/arm64/bodycam"))
+	info, err := os.Stat(stripped)
+	must(b.t, err)
+	megabytes := float64(info.Size()) / 1e6
+	b.report.budget("Agent binary, ARM64, stripped, MB", "at most 20", fmt.Sprintf("%.1f", megabytes), megabytes <= 20)
+}
