@@ -268,7 +268,7 @@ func (r *runner) send(c at.Command) {
 
 func (r *runner) holdInterface(ctx context.Context, a link.Configure) {
 	err := r.host.hold(ctx, a.Bearer, func(s netif.State) {
-		r.deliver(ctx, link.InterfaceUp{Name: s.Name, Addresses: s.Addresses, Warning: s.Warning})
+		r.deliver(ctx, link.InterfaceUp{Name: s.Name, Addresses: s.Addresses, UnlistedDNS: s.UnlistedDNS, Warning: s.Warning})
 	})
 	_, hostFault := errors.AsType[netif.HostError](err)
 	r.deliver(ctx, link.InterfaceDown{Err: err, HostFault: hostFault})

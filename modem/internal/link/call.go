@@ -178,7 +178,7 @@ func (m *Machine) hangUpHost() {
 		m.recovered()
 	}
 	m.call.state, m.checking = callDown, false
-	m.status.Interface, m.status.Addresses = "", nil
+	m.status.Interface, m.status.Addresses, m.status.UnlistedDNS = "", nil, nil
 }
 
 func (e InterfaceUp) applyTo(m *Machine) {
@@ -192,7 +192,7 @@ func (e InterfaceUp) applyTo(m *Machine) {
 	} else if slices.ContainsFunc(m.status.Addresses, func(a netip.Addr) bool { return !slices.Contains(e.Addresses, a) }) {
 		m.status.Session++
 	}
-	m.status.Interface, m.status.Addresses = e.Name, e.Addresses
+	m.status.Interface, m.status.Addresses, m.status.UnlistedDNS = e.Name, e.Addresses, e.UnlistedDNS
 	if e.Warning != nil {
 		m.fault(e.Warning)
 	}

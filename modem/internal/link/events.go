@@ -33,9 +33,10 @@ type (
 	PowerSet struct{ Err error }
 	// InterfaceUp follows Configure, and repeats when the addresses change.
 	InterfaceUp struct {
-		Name      string
-		Addresses []netip.Addr
-		Warning   error
+		Name        string
+		Addresses   []netip.Addr
+		UnlistedDNS []netip.Addr
+		Warning     error
 	}
 	// InterfaceDown ends what Configure began.
 	InterfaceDown struct {

@@ -35,6 +35,9 @@ type Status struct {
 	Session   uint64
 	Interface string
 	Addresses []netip.Addr
+	// UnlistedDNS are the network's name servers, if they could not be written
+	// to the resolver's file, so that the application must ask them itself.
+	UnlistedDNS []netip.Addr
 
 	Position Position
 	Clock    Clock

@@ -54,7 +54,9 @@ type Interface struct {
 type State struct {
 	Name      string
 	Addresses []netip.Addr
-	Warning   error // a part of the set-up that failed
+	// UnlistedDNS are the name servers that ResolvConf could not be given.
+	UnlistedDNS []netip.Addr
+	Warning     error // a part of the set-up that failed
 }
 
 // Find returns the interface's name, or says what to configure.
@@ -133,6 +135,7 @@ type holder struct {
 	events   *subscription
 	assigned []netip.Addr // what setUp added, and must stay
 	lease    *lease
+	unlisted []netip.Addr
 	warning  error
 }
 
@@ -146,7 +149,7 @@ func (h *holder) watch(ctx context.Context, report func(State)) error {
 			return err
 		case err == nil && !slices.Equal(addresses, reported):
 			reported = addresses
-			report(State{h.link.Attrs().Name, addresses, h.warning})
+			report(State{h.link.Attrs().Name, addresses, h.unlisted, h.warning})
 		}
 		var until time.Time
 		if reported == nil {

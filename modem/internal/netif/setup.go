@@ -46,7 +46,10 @@ func (h *holder) setUp(ctx context.Context, bearer reply.Bearer) error {
 		return HostError{failures}
 	}
 	h.warning = errors.Join(h.warning, failures)
-	h.warn("set the name servers", setNameServers(h.ResolvConf, bearer.DNS))
+	if err := setNameServers(h.ResolvConf, bearer.DNS); err != nil {
+		h.warn("list the name servers for other programs", err)
+		h.unlisted = bearer.DNS
+	}
 	return nil
 }
 
