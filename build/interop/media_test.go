@@ -99,10 +99,11 @@ func (p *port) awaitSource(payloadType byte, ssrc string) {
 	})
 }
 
-// send sends to the control port that the scenario saw in the camera's SDP.
+// send sends to the matching port that the scenario saw in the camera's SDP.
 func (p *port) send(s *sipp, packet []byte) {
 	p.b.Helper()
-	_, err := p.conn.WriteToUDPAddrPort(packet, netip.MustParseAddrPort("127.0.0.1:"+s.logged("control")))
+	_, own, _ := strings.Cut(p.conn.LocalAddr().String(), ":")
+	_, err := p.conn.WriteToUDPAddrPort(packet, netip.MustParseAddrPort("127.0.0.1:"+s.logged(own)))
 	p.b.must(err)
 }
 

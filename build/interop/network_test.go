@@ -36,6 +36,9 @@ func TestAgainstScriptedNetwork(t *testing.T) {
 		"registration":           registration,
 		"refusals":               refusals,
 		"grant in the answer":    grantInTheAnswer,
+		"grant before the 200":   grantBeforeThe200,
+		"call cancelled":         callCancelled,
+		"reception":              receptionFromGStreamer,
 		"grant and revoke":       grantAndRevoke,
 		"session refresh":        sessionRefresh,
 		"emergency":              emergency,
@@ -94,6 +97,27 @@ func grantInTheAnswer(b *bench) {
 	}
 	camera.Stop()
 	media.control.awaitOctets(endRequest)
+	s.passes()
+}
+
+func grantBeforeThe200(b *bench) {
+	k, media := b.startKamailio(core{}), b.listen()
+	s := b.play("accept.xml", script{Params: ";mc_implicit_request", Slow: true}, callPort, 1)
+	camera := b.startCamera(k.account("tcp") + prearranged)
+	camera.Ctl("transmit", "start")
+	media.control.send(s, b.octets(granted))
+	media.control.awaitOctets(grantedAck)
+	media.video.awaitSource(100, "00001002")
+}
+
+func callCancelled(b *bench) {
+	k := b.startKamailio(core{})
+	s := b.play("ring.xml", script{}, callPort, 1)
+	camera := b.startCamera(k.account("tcp") + prearranged)
+	camera.Ctl("transmit", "start")
+	s.logged("ringing")
+	camera.AwaitTransmit(ptt.Waiting)
+	camera.Stop()
 	s.passes()
 }
 

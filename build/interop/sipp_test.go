@@ -30,6 +30,7 @@ type script struct {
 	Params       string // of the control channel
 	Key          string // the server's, for SDES
 	Codec        string // replaces both of an offer's
+	Slow         bool   // to answer
 	HangsUp      bool
 }
 

@@ -6,6 +6,7 @@
   <log message="keys [$audio] [$video] [$control]"/>
 {{end}}
 </action></recv>
+{{if .Slow}}<pause milliseconds="1000"/>{{end}}
 {{template "accept" .}}
 <recv request="BYE"><action>{{has `^BYE sip:call1@`}}</action></recv>
 {{template "ok"}}

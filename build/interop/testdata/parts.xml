@@ -29,7 +29,7 @@ Content-Length: 0
 {{define "service"}}{{has `P-Preferred-Service: urn:urn-7:3gpp-service\.ims\.icsi\.mcvideo`
   `Accept-Contact: \*;\+g\.3gpp\.icsi-ref="urn%3Aurn-7%3A3gpp-service\.ims\.icsi\.mcvideo";require;explicit`}}{{end}}
 
-{{/* An INVITE of clause 9.2.1.2.1.1 or 9.2.2.2.1.1. It logs where the camera's media is. */}}
+{{/* An INVITE of clause 9.2.1.2.1.1 or 9.2.2.2.1.1. It logs the camera's peer of each of our ports. */}}
 {{define "invite"}}{{template "tags"}}{{template "service"}}
 {{has `^INVITE sip:mcvideo@example\.org ` `Accept-Contact: \*;\+g\.3gpp\.mcvideo;require;explicit` `Supported: timer` `Content-Type: multipart/mixed`
   `xmlns="urn:3gpp:ns:mcvideoInfo:1\.0"` `<mcvideo-request-uri type="Normal"><mcvideoURI>sip:patrol@example\.org<`
@@ -37,8 +37,9 @@ Content-Length: 0
   `a=rtpmap:96 AMR-WB/16000` `a=rtpmap:100 H264/90000` `a=fmtp:MCVideo .*mc_queueing`}}
 {{template "port"}}{{end}}
 
-{{define "port"}}<ereg regexp="m=application ([0-9]+) udp MCVideo" search_in="msg" check_it="true" assign_to="seen,port"/>
-<log message="control [$port]"/>{{end}}
+{{define "port"}}<ereg regexp="m=audio ([0-9]+) .*m=video ([0-9]+) .*m=application ([0-9]+) udp MCVideo"
+  search_in="msg" check_it="true" assign_to="seen,audioPort,videoPort,controlPort"/>
+<log message="6000 [$audioPort]"/><log message="6002 [$videoPort]"/><log message="6004 [$controlPort]"/>{{end}}
 
 {{define "focus"}}Contact: <sip:call1@[local_ip]:[local_port]>;+g.3gpp.mcvideo;isfocus{{end}}
 
