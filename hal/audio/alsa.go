@@ -11,9 +11,9 @@ package audio
 static void discard(const char *file, int line, const char *function, int err, const char *format, ...) {}
 static void silence(void) { snd_lib_error_set_handler(discard); }
 
-// configure sets 16-bit mono at the given rate, with sizes in samples. A running
-// stream starts by itself once it holds start samples.
-static int configure(snd_pcm_t *pcm, unsigned rate, snd_pcm_uframes_t period, snd_pcm_uframes_t buffer, snd_pcm_uframes_t start) {
+// configure sets 16-bit mono at the given rate, with sizes in samples. Playback
+// starts with its first sample.
+static int configure(snd_pcm_t *pcm, unsigned rate, snd_pcm_uframes_t period, snd_pcm_uframes_t buffer) {
 	snd_pcm_hw_params_t *hw;
 	snd_pcm_sw_params_t *sw;
 	snd_pcm_hw_params_alloca(&hw);
@@ -28,9 +28,17 @@ static int configure(snd_pcm_t *pcm, unsigned rate, snd_pcm_uframes_t period, sn
 	    (err = snd_pcm_hw_params_set_buffer_size_near(pcm, hw, &buffer)) < 0 ||
 	    (err = snd_pcm_hw_params(pcm, hw)) < 0 ||
 	    (err = snd_pcm_sw_params_current(pcm, sw)) < 0 ||
-	    (err = snd_pcm_sw_params_set_start_threshold(pcm, sw, start < buffer ? start : buffer)) < 0)
+	    (err = snd_pcm_sw_params_set_start_threshold(pcm, sw, 1)) < 0)
 		return err;
 	return snd_pcm_sw_params(pcm, sw);
+}
+
+// transfer takes typed samples: given a void pointer, cgo would panic on a
+// buffer that lies inside a struct with pointers.
+static long transfer(snd_pcm_t *pcm, short *samples, snd_pcm_uframes_t count) {
+	if (snd_pcm_stream(pcm) == SND_PCM_STREAM_CAPTURE)
+		return snd_pcm_readi(pcm, samples, count);
+	return snd_pcm_writei(pcm, samples, count);
 }
 */
 import "C"
@@ -73,7 +81,7 @@ func openPCM(name string, capture bool, buffer time.Duration) (*alsaPCM, error) 
 		return nil, err
 	}
 	p := &alsaPCM{handle: handle, capture: capture}
-	err := alsaError(C.configure(handle, SampleRate, BlockSamples, C.snd_pcm_uframes_t(buffer/samplePeriod), 1))
+	err := alsaError(C.configure(handle, SampleRate, BlockSamples, C.snd_pcm_uframes_t(buffer/samplePeriod)))
 	if errors.Is(err, syscall.EINVAL) && strings.HasPrefix(name, "hw:") {
 		err = fmt.Errorf(`the card has no 16 kHz mono mode; "alsa:plug%s" converts: %w`, name, err)
 	}
@@ -102,12 +110,7 @@ func (p *alsaPCM) queued() (ready, delay int, err error) {
 }
 
 func (p *alsaPCM) transfer(pcm []int16) (int, error) {
-	var n C.long
-	if first, count := unsafe.Pointer(&pcm[0]), C.snd_pcm_uframes_t(len(pcm)); p.capture {
-		n = C.snd_pcm_readi(p.handle, first, count)
-	} else {
-		n = C.snd_pcm_writei(p.handle, first, count)
-	}
+	n := C.transfer(p.handle, (*C.short)(&pcm[0]), C.snd_pcm_uframes_t(len(pcm)))
 	if n == -C.EAGAIN || n == -C.EINTR {
 		return 0, nil
 	}

@@ -99,3 +99,14 @@ func TestACardThatStopsIsReported(t *testing.T) {
 		})
 	}
 }
+
+func TestALSAPlaysABufferThatLiesBesidePointers(t *testing.T) {
+	s, err := OpenSpeaker("alsa:null")
+	must(t, err)
+	mixer := &struct {
+		owner *time.Timer
+		pcm   [BlockSamples]int16
+	}{owner: time.NewTimer(time.Hour)}
+	must(t, s.Write(t.Context(), mixer.pcm[:]))
+	must(t, s.Close())
+}

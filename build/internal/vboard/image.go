@@ -51,7 +51,9 @@ ip link set eth0 up
 %s
 nc -ll -p ` + shellPort + ` -e /bin/sh &
 echo ` + upMarker + `
-while :; do sleep 3600; done
+trap 'sync; poweroff -f' USR2
+trap 'sync; reboot -f' TERM
+while :; do sleep 3600 & wait $!; done
 `
 
 // Initramfs returns the path of an archive of the image.

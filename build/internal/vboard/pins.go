@@ -22,13 +22,14 @@ type pins struct {
 	chip    string
 }
 
-// SetLine drives an input of gpiochip0 through the given levels, as fast as it
-// can. Lines are 0 to 7 and start low; line 3 is the machine's power key.
+// SetLine drives an input of gpiochip0 through the given levels, a few
+// milliseconds apart. Lines are 0 to 7 and start low; line 3 is the machine's power key.
 func (b *Board) SetLine(t *testing.T, line int, levels ...int) {
 	t.Helper()
 	p := b.connect(t)
 	for _, level := range levels {
 		p.ask(t, fmt.Sprintf("set_irq_in %s unnamed-gpio-in %d %d", p.chip, line, level))
+		time.Sleep(3 * time.Millisecond)
 	}
 }
 
