@@ -126,6 +126,10 @@ func (t *transmission) update(s Session, urgent bool) {
 	}
 	grant := wire.Message{AudioSSRC: s.AudioSSRC, VideoSSRC: s.VideoSSRC}
 	switch {
+	case t.state == HasPermission:
+		if s.Implicit == Granted && !t.stale(grant) {
+			t.regranted(grant)
+		}
 	case s.Implicit == NotOffered || offer == offerAnswered:
 		if urgent && t.state == Queued { // ask again: the request may now pre-empt
 			t.request()
@@ -134,10 +138,6 @@ func (t *transmission) update(s Session, urgent bool) {
 		if s.Implicit != Refused && t.state == NoPermission {
 			t.askedUntil = t.call.now.Add(straggle)
 			t.end()
-		}
-	case t.state == HasPermission:
-		if s.Implicit == Granted {
-			t.regranted(grant)
 		}
 	case t.state == Ending:
 		t.kept = true

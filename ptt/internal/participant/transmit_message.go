@@ -167,6 +167,9 @@ func (t *transmission) inQueued(m wire.Message) {
 
 // granted is clauses 6.2.4.4.6 and 6.2.4.9.9.
 func (t *transmission) granted(m wire.Message, notice NoticeKind) {
+	if t.offer == offerOpen {
+		t.offer = offerAnswered
+	}
 	t.enter(HasPermission)
 	t.grant = ssrcsOf(m)
 	t.limit(m)

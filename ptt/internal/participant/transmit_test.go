@@ -262,6 +262,14 @@ func TestImplicitRequestsAndUpgrades(t *testing.T) {
 			s.update(emergency)
 			s.do(unpress, "stop", end1+" call=emergency")
 		}},
+		{name: "the upgrade's 200 does not undo a revoke that overtook it", from: Queued, run: func(s *script) {
+			s.call.OfferImplicit()
+			s.get(grant1, "start a1 b1", granted)
+			s.get(bare(wire.Revoked), "stop", end1, "transmission revoked")
+			s.get(bare(wire.EndResponse))
+			s.update(inAnswer)
+			s.rests(NoPermission)
+		}},
 		{name: "upgrade withdrawn", from: NoPermission, cfg: Config{AllowRemoteStart: true}, run: func(s *script) {
 			s.call.OfferImplicit()
 			s.do(unpress)
