@@ -10,6 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"bodycam/ptt/internal/console"
 	"bodycam/ptt/internal/decode"
 	"bodycam/ptt/internal/dispatcher"
 	"bodycam/ptt/internal/server"
@@ -20,6 +21,7 @@ var version = "development"
 
 type commands struct {
 	Serve    server.Command     `cmd:"" help:"Run the server."`
+	Console  console.Command    `cmd:"" help:"Run the server, and a web page to watch and control it."`
 	Dispatch dispatcher.Command `cmd:"" help:"Join a group and save what its members transmit."`
 	Decode   decode.Command     `cmd:"" help:"Name each field of MCVideo control messages."`
 	Version  versionCommand     `cmd:"" help:"Print the version."`

@@ -1,0 +1,229 @@
+//go:build interop
+
+package main
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"image/color"
+	"math"
+	"strings"
+	"testing"
+
+	"bodycam/build/internal/rig"
+)
+
+var screenshot = flag.String("screenshot", "", "save the page during the emergency to this PNG `file`")
+
+const (
+	token  = "correct-horse-battery-staple"
+	markup = `<img src=x onerror="document.title='run'"> & 9`
+)
+
+// probes run before the page does. They note the pitch of each loud block of sound
+// that is played, and look at the pixels of a canvas.
+const probes = `
+window.pitches = [];
+const start = AudioBufferSourceNode.prototype.start;
+AudioBufferSourceNode.prototype.start = function (when) {
+  const s = this.buffer.getChannelData(0);
+  const crossings = s.filter((v, i) => i > 0 && v >= 0 !== s[i - 1] >= 0).length;
+  if (Math.max(...s) > 0.1 && this.context.state === "running") pitches.push(crossings / 2 / this.buffer.duration);
+  start.call(this, when);
+};
+window.line = (selector, share) => {
+  const canvas = document.querySelector(selector);
+  const copy = new OffscreenCanvas(64, 1).getContext("2d", {willReadFrequently: true});
+  if (canvas) copy.drawImage(canvas, 0, canvas.height * share, canvas.width, 1, 0, 0, 64, 1);
+  return [...copy.getImageData(0, 0, 64, 1).data];
+};`
+
+// dispatcher is somebody at the page. Units are numbered from 0.
+type dispatcher struct {
+	*browser
+	*bench
+}
+
+func (d dispatcher) of(kind string, i int) string {
+	return fmt.Sprintf(`.%s[data-key*=%q] `, kind, d.units[i].user)
+}
+
+func (d dispatcher) press(i int, button string) {
+	d.t.Helper()
+	d.click(d.of("camera", i) + "[data-button=" + button + "]")
+}
+
+// awaitCamera asks the agent itself, not the page.
+func (d dispatcher) awaitCamera(i int, what string, done func(rig.Status) bool) {
+	d.t.Helper()
+	rig.Eventually(d.t, d.units[i].name+" to be "+what, func() bool {
+		var s rig.Status
+		must(d.t, json.Unmarshal([]byte(rig.Run(d.t, rig.Binary(d.t, "bodycam"), "status", "--json", "--config", d.configs[i])), &s))
+		return done(s)
+	})
+}
+
+// awaitVideo waits for ten different pictures, each under that unit's own sky.
+func (d dispatcher) awaitVideo(i int) {
+	d.t.Helper()
+	canvas, seen := d.of("tile", i)+"canvas", map[string]bool{}
+	rig.Eventually(d.t, "moving pictures from "+d.units[i].name, func() bool {
+		lines := eval[[2][]int](d.browser, `[line(%q, 0.01), line(%[1]q, 0.6)]`, canvas)
+		if sky := lines[0]; sky[3] != 0 {
+			if want := d.units[i].street.zenith; !resembles(sky, want) {
+				d.t.Fatalf("the sky of %s is %v, want about %v", d.units[i].name, sky[:3], want)
+			}
+			seen[fmt.Sprint(lines[1])] = true
+		}
+		return len(seen) >= 10
+	})
+	d.await(`document.querySelector(%q).textContent === ""`, d.of("tile", i)+".veil")
+}
+
+func resembles(pixel []int, c color.RGBA) bool {
+	off := func(got int, want uint8) float64 { return math.Abs(float64(got) - float64(want)) }
+	return max(off(pixel[0], c.R), off(pixel[1], c.G), off(pixel[2], c.B)) < 30
+}
+
+func TestADispatchersShift(t *testing.T) {
+	t.Setenv("MCVIDEO_CONSOLE_TOKEN", token)
+	units, width := patrol(), 640
+	if *screenshot == "" {
+		units[2].name, width = markup, 320
+	}
+	bench := startBench(t, ":0", width, units)
+	d := dispatcher{startBrowser(t), bench}
+	d.devtools("Page.addScriptToEvaluateOnNewDocument", object{"source": probes}, nil)
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log("the page says:", eval[string](d.browser, "document.body.innerText"), d.complaints())
+		}
+	})
+	for _, step := range []func(){d.signIn, d.transmit, d.listen, d.chooseReception, d.queue, d.emergency, d.readLadder, d.revoke, d.reload, d.loseEverything} {
+		step()
+	}
+}
+
+func (d dispatcher) signIn() {
+	d.open(d.bench.url)
+	d.keys("#token", "not-the-right-token"+enter)
+	d.awaitText("#token-refused", "refused")
+	d.await(`!document.querySelector(".unit")`)
+	d.keys("#token", token+enter)
+	d.awaitText("#link", "Connected")
+	d.complaints() // the two refusals
+	for i, u := range d.units {
+		d.awaitText(d.of("unit", i)+".name", u.name)
+		d.awaitText(d.of("camera", i)+".state", "Ready")
+	}
+}
+
+func (d dispatcher) transmit() {
+	d.await(`!document.querySelector(".tile, [data-lamp=live_led].on")`)
+	d.press(0, "transmit")
+	d.awaitVideo(0)
+	d.await(`document.querySelector(%q)`, d.of("camera", 0)+"[data-lamp=live_led].on")
+	d.awaitText(d.of("tile", 0), "Watched by Console")
+	d.awaitCamera(0, "watched", func(s rig.Status) bool { return s.Grant != nil && len(s.Grant.Viewers) == 1 })
+}
+
+func (d dispatcher) listen() {
+	d.await(`pitches.length === 0`)
+	d.click("#sound")
+	d.await(`pitches.length >= 5`)
+	if got := eval[float64](d.browser, `pitches.sort((a, b) => a - b)[pitches.length >> 1]`); math.Abs(got-d.units[0].pitch) > 50 {
+		d.t.Fatalf("the page plays %v Hz, and the microphone hears %v", got, d.units[0].pitch)
+	}
+	d.click("#sound")
+}
+
+func (d dispatcher) chooseReception() {
+	d.click("#automatic")
+	d.keys(d.of("camera", 1)+"[data-button=transmit]", " ")
+	d.awaitText(d.of("tile", 1), "Not being received")
+	d.awaitText(d.of("tile", 1), "Nobody is watching")
+	d.keys(d.of("tile", 1)+"[data-action=receive]", enter)
+	d.awaitVideo(1)
+	d.await(`document.activeElement.textContent === "Stop receiving"`) // It has kept the focus.
+	d.click("#automatic")
+}
+
+func (d dispatcher) queue() {
+	d.press(2, "receive")
+	d.awaitText(d.of("unit", 2), "Watching Unit 8")
+	d.press(2, "transmit")
+	d.awaitText(d.of("unit", 2), "Number 1 in the queue")
+	d.awaitText(".counts", "1 queued")
+	d.click(d.of("unit", 2) + "[data-action=revoke]")
+	d.awaitCamera(2, "idle", func(s rig.Status) bool { return !s.Wanted })
+}
+
+func (d dispatcher) emergency() {
+	d.press(2, "emergency")
+	d.awaitText(".banner", "EMERGENCY: "+d.units[2].name)
+	d.awaitVideo(2)
+	d.await(`document.querySelectorAll(".tile").length === 2`) // It has displaced another.
+	d.awaitText(d.of("unit", 2)+".where", "45.50")
+	d.await(`document.querySelector(".pin[data-kind=emergency]")`)
+	if *screenshot != "" {
+		displaced := eval[int](d.browser, `document.querySelector(%q) ? 1 : 0`, d.of("tile", 0))
+		d.press(displaced, "transmit")
+		d.awaitText(".counts", "1 queued")
+		d.await(`document.querySelectorAll(".pin").length === 3`)
+		d.awaitVideo(2)
+		d.screenshot(*screenshot)
+		d.press(displaced, "transmit")
+	}
+	// The third unit's name has now been in every panel.
+	d.await(`document.images.length === 1 && document.title.startsWith("EMERGENCY")`)
+}
+
+func (d dispatcher) readLadder() {
+	for _, name := range []string{"REGISTER", "Transmission Request", "Transmission Granted", "Queue Position Info", "Transmission Revoked"} {
+		d.awaitText(".rung", name)
+	}
+	d.keys("#rungs", arrowUp)
+	d.await(`document.querySelector(".rung[aria-selected=true]")`)
+	d.click("#" + eval[string](d.browser, `[...document.querySelectorAll(".rung")].find(r => r.textContent.includes("Granted")).id`))
+	var ssrc string
+	for _, field := range strings.Fields(d.cameras[0].AwaitLine(`Transmission Granted.*`)[0]) {
+		if value, ok := strings.CutPrefix(field, "video="); ok {
+			ssrc = value
+		}
+	}
+	d.await(`[...document.querySelectorAll("#detail dt")].find(dt => dt.textContent === "video").nextSibling.textContent === %q`, ssrc)
+}
+
+func (d dispatcher) revoke() {
+	i := eval[int](d.browser, `document.querySelector(%q) ? 0 : 1`, d.of("tile", 0))
+	d.keys(d.of("tile", i)+"[data-action=stop]", tab+enter) // Revoke comes next.
+	d.await(`!document.querySelector(%q)`, d.of("tile", i))
+	d.await(`!document.querySelector(%q)`, d.of("camera", i)+"[data-lamp=live_led].on")
+	d.awaitCamera(i, "idle", func(s rig.Status) bool { return s.Grant == nil })
+
+	d.click(d.of("unit", 0) + "[data-action=start]")
+	d.awaitVideo(0)
+	d.press(2, "emergency")
+	d.await(`!document.querySelector(".banner")`)
+}
+
+func (d dispatcher) reload() {
+	if complaints := d.complaints(); len(complaints) > 0 {
+		d.t.Fatalf("the page has logged %v", complaints)
+	}
+	d.await(`performance.getEntriesByType("resource").every(r => r.name.startsWith(location.origin))`)
+	d.open("about:blank")
+	d.server.AwaitLine(`direction=in user=sip:console1.* name="Media Reception End Request"`)
+	d.open(d.bench.url + "#token=" + token)
+	d.awaitVideo(0)
+	d.await(`location.hash === ""`)
+}
+
+func (d dispatcher) loseEverything() {
+	d.cameras[0].Kill()
+	d.awaitText(d.of("tile", 0)+".veil", "s old")
+	d.awaitText(d.of("camera", 0), "Not running")
+	d.server.Stop()
+	d.awaitText(".banner", "Nothing on this page is live")
+}
