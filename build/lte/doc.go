@@ -1,0 +1,2 @@
+// Package lte tests the real programs end to end over a simulated LTE modem.
+package lte
