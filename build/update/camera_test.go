@@ -220,8 +220,10 @@ func (c *camera) record(during func()) {
 // keepsakes returns hashes of what no update may change.
 func (c *camera) keepsakes() string {
 	c.t.Helper()
-	if out := c.Must(c.t, "bodycam evidence verify; find /data/bodycam/evidence -name '*.mp4'"); !strings.Contains(out, ".mp4") {
-		c.t.Fatalf("there is no recording:\n%s", out)
+	c.Must(c.t, "bodycam evidence verify --config /etc/bodycam/bodycam.toml")
+	hashes := c.Must(c.t, "sha256sum /data/config/* /data/bodycam/evidence.key $(find /data/bodycam/evidence -name '*.mp4' | sort)")
+	if !strings.Contains(hashes, ".mp4") {
+		c.t.Fatalf("there is no recording:\n%s", hashes)
 	}
-	return c.Must(c.t, "bodycam evidence verify >/dev/null && sha256sum /data/config/* /data/bodycam/evidence.key $(find /data/bodycam/evidence -name '*.mp4' | sort)")
+	return hashes
 }

@@ -25,6 +25,7 @@ func TestGoodBundleWaitsForARecordingThenBootsAndIsConfirmed(t *testing.T) {
 		"Uid: 880 880 880 880 CapEff: 0000000000003000 Seccomp: 2" {
 		t.Errorf("the agent is not confined:\n%s", who)
 	}
+	c.Must(t, "m=/proc/$(systemctl show -P MainPID bodycam)/mountinfo; grep ' /proc/sys/net rw' $m && grep ' /sys/devices rw' $m") // for the modem and LEDs
 	c.expect(c.assign(c.configKey.Sign(t, 7, "[live]\nbitrate_kbps = 800")), fleettest.Finished, "configuration 7")
 
 	var a *fleettest.Action
@@ -102,7 +103,7 @@ func (c *camera) trap(text string) (spring func(moment string)) {
 		if r.Body = io.NopCloser(bytes.NewReader(body)); !strings.Contains(r.URL.Path+string(body), text) {
 			return false
 		}
-		if r.Method == http.MethodGet {
+		if strings.Contains(r.URL.Path, "/artifacts/") {
 			c.server.Serve(&shortWriter{w, 16 << 20}, r)
 		}
 		caught.Store(true)
@@ -160,9 +161,12 @@ func TestPowerCutAtEachStepLeavesACameraThatBoots(t *testing.T) {
 	c.cutPower("as the new slot starts")
 	c.tearBootState()
 
-	spring = c.trap("the health check is running")
+	spring = c.trap("/unit7") // The first poll comes before the check can have passed.
 	c.switchOn()
 	spring("in the health check")
+	if left := c.bootState()["BOOT_B_LEFT"]; left != "1" {
+		t.Fatalf("slot B has %s attempts left after two boots that did not pass the check", left)
+	}
 
 	spring = c.trap(`"closed"`)
 	c.switchOn()
