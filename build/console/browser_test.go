@@ -96,7 +96,13 @@ func eval[T any](b *browser, format string, args ...any) (result T) {
 // await waits until an expression is true.
 func (b *browser) await(format string, args ...any) {
 	b.t.Helper()
-	rig.Eventually(b.t, fmt.Sprintf(format, args...), func() bool { return eval[bool](b, "Boolean("+format+")", args...) })
+	// The page does the polling, which costs far less than asking it.
+	const poll = `new Promise(done => {
+		const until = Date.now() + 5000, check = () => (%s) ? done(true) : Date.now() > until ? done(false) : setTimeout(check, 25);
+		check();
+	})`
+	condition := fmt.Sprintf(format, args...)
+	rig.Eventually(b.t, condition, func() bool { return eval[bool](b, poll, condition) })
 }
 
 // awaitText waits until some element of a kind shows text.

@@ -10,6 +10,7 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"time"
 
 	"bodycam/build/internal/rig"
 )
@@ -22,7 +23,7 @@ const (
 )
 
 // probes run before the page does. They note the pitch of each loud block of sound
-// that is played, and look at the pixels of a canvas.
+// that is played, and two lines of every picture that is drawn on a tile.
 const probes = `
 window.pitches = [];
 const start = AudioBufferSourceNode.prototype.start;
@@ -32,12 +33,19 @@ AudioBufferSourceNode.prototype.start = function (when) {
   if (Math.max(...s) > 0.1 && this.context.state === "running") pitches.push(crossings / 2 / this.buffer.duration);
   start.call(this, when);
 };
-window.line = (selector, share) => {
-  const canvas = document.querySelector(selector);
-  const copy = new OffscreenCanvas(64, 1).getContext("2d", {willReadFrequently: true});
-  if (canvas) copy.drawImage(canvas, 0, canvas.height * share, canvas.width, 1, 0, 0, 64, 1);
-  return [...copy.getImageData(0, 0, 64, 1).data];
-};`
+const draw = CanvasRenderingContext2D.prototype.drawImage;
+CanvasRenderingContext2D.prototype.drawImage = function (...args) {
+  draw.apply(this, args);
+  const {canvas} = this, pixels = (y, width) => [...this.getImageData(0, canvas.height * y, width, 1).data];
+  if (canvas.pictures?.length < 10) canvas.pictures.push({sky: pixels(0.01, 1), houses: pixels(0.6, 64).join()});
+};
+const context = HTMLCanvasElement.prototype.getContext;
+HTMLCanvasElement.prototype.getContext = function (kind) { return context.call(this, kind, {willReadFrequently: true}); };`
+
+type picture struct {
+	Sky    []int
+	Houses string
+}
 
 // dispatcher is somebody at the page. Units are numbered from 0.
 type dispatcher struct {
@@ -64,20 +72,19 @@ func (d dispatcher) awaitCamera(i int, what string, done func(rig.Status) bool) 
 	})
 }
 
-// awaitVideo waits for ten different pictures, each under that unit's own sky.
+// awaitVideo expects ten more pictures, all different, under that unit's own sky.
 func (d dispatcher) awaitVideo(i int) {
 	d.t.Helper()
-	canvas, seen := d.of("tile", i)+"canvas", map[string]bool{}
-	rig.Eventually(d.t, "moving pictures from "+d.units[i].name, func() bool {
-		lines := eval[[2][]int](d.browser, `[line(%q, 0.01), line(%[1]q, 0.6)]`, canvas)
-		if sky := lines[0]; sky[3] != 0 {
-			if want := d.units[i].street.zenith; !resembles(sky, want) {
-				d.t.Fatalf("the sky of %s is %v, want about %v", d.units[i].name, sky[:3], want)
-			}
-			seen[fmt.Sprint(lines[1])] = true
+	canvas := fmt.Sprintf("document.querySelector(%q)", d.of("tile", i)+"canvas")
+	d.await(`%s && (%[1]s.pictures = [])`, canvas)
+	d.await(`%s.pictures.length === 10`, canvas)
+	seen := map[string]bool{}
+	for _, p := range eval[[]picture](d.browser, `%s.pictures`, canvas) {
+		if want := d.units[i].street.zenith; !resembles(p.Sky, want) || seen[p.Houses] {
+			d.t.Fatalf("picture %d of %s: the sky is %v, want about %v; seen before: %v", len(seen), d.units[i].name, p.Sky, want, seen[p.Houses])
 		}
-		return len(seen) >= 10
-	})
+		seen[p.Houses] = true
+	}
 	d.await(`document.querySelector(%q).textContent === ""`, d.of("tile", i)+".veil")
 }
 
@@ -100,8 +107,10 @@ func TestADispatchersShift(t *testing.T) {
 			t.Log("the page says:", eval[string](d.browser, "document.body.innerText"), d.complaints())
 		}
 	})
-	for _, step := range []func(){d.signIn, d.transmit, d.listen, d.chooseReception, d.queue, d.emergency, d.readLadder, d.revoke, d.reload, d.loseEverything} {
+	for i, step := range []func(){d.signIn, d.transmit, d.listen, d.chooseReception, d.queue, d.emergency, d.readLadder, d.revoke, d.reload, d.loseEverything} {
+		began := time.Now()
 		step()
+		t.Logf("step %d took %v", i, time.Since(began).Round(time.Millisecond))
 	}
 }
 
@@ -213,6 +222,9 @@ func (d dispatcher) reload() {
 		d.t.Fatalf("the page has logged %v", complaints)
 	}
 	d.await(`performance.getEntriesByType("resource").every(r => r.name.startsWith(location.origin))`)
+	if n := eval[int](d.browser, `performance.getEntriesByName(location.origin + "/api/feed").length`); n != 2 {
+		d.t.Fatalf("the feed has ended %d times, and only the two refusals should have", n)
+	}
 	d.open("about:blank")
 	d.server.AwaitLine(`direction=in user=sip:console1.* name="Media Reception End Request"`)
 	d.open(d.bench.url + "#token=" + token)

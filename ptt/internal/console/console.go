@@ -18,7 +18,7 @@ import (
 
 const (
 	// settle gathers a burst of messages into one new state.
-	settle = 50 * time.Millisecond
+	settle = 100 * time.Millisecond
 	// heartbeat repeats the state, so that the page can tell when it is cut off.
 	heartbeat = time.Second
 )

@@ -60,6 +60,7 @@ export class Player {
   #decoder = null;
   #codec = "";
   #waiting = [];
+  #timer = 0;
   #failure = "";
   #asked = 0;
   #shown = null; // the capture time of the picture on the canvas
@@ -81,7 +82,7 @@ export class Player {
       this.#asked = this.heard;
       command("key", this.#source);
     }
-    this.advance();
+    this.#advance();
   }
 
   sound({ at }, pcm) {
@@ -89,18 +90,7 @@ export class Player {
     const samples = toSamples(pcm);
     this.#peak = samples.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), this.#peak * 0.85);
     if (!this.muted) this.#voice.play(samples, this.#timeline.until(at));
-    this.advance(); // A hidden page gets no animation frames.
-  }
-
-  // advance decodes the pictures whose time has come.
-  advance() {
-    while (this.#decoder && this.#waiting.length && this.#timeline.until(this.#waiting[0].timestamp / 1000) <= 0) {
-      try {
-        this.#decoder.decode(this.#waiting.shift());
-      } catch (error) {
-        this.#fail(error);
-      }
-    }
+    this.#advance(); // A hidden page's timers are slowed.
   }
 
   // close frees the decoder. The next key frame brings a new one.
@@ -138,6 +128,23 @@ export class Player {
   #arrive(at) {
     this.heard = performance.now();
     this.#timeline.note(at);
+  }
+
+  // advance decodes the pictures whose time has come.
+  #advance() {
+    clearTimeout(this.#timer);
+    while (this.#waiting.length) {
+      const delay = this.#timeline.until(this.#waiting[0].timestamp / 1000);
+      if (delay > 1) {
+        this.#timer = setTimeout(() => this.#advance(), delay);
+        return;
+      }
+      try {
+        this.#decoder.decode(this.#waiting.shift());
+      } catch (error) {
+        this.#fail(error);
+      }
+    }
   }
 
   #configure(codec) {

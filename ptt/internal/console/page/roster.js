@@ -11,7 +11,7 @@ function doing(unit) {
     unit.watching.length && `Watching ${list(unit.watching)}`,
     unit.broadcast && "On MBMS",
     unit.urgency && !unit.registered && !unit.stream && "Out of contact",
-  ].filter(Boolean).join(" · ");
+  ].filter(Boolean).join("\n");
 }
 
 function createUnit({ source }) {

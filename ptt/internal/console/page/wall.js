@@ -94,11 +94,5 @@ function annotate() {
   }
 }
 
-function animate() {
-  for (const player of players.values()) player.advance();
-  requestAnimationFrame(animate);
-}
-
-animate();
-setInterval(annotate, 125);
+setInterval(annotate, 200);
 addEventListener("resize", arrange);
