@@ -40,8 +40,8 @@ deb() {
 	# Debian sorts a pre-release before its release only after a tilde.
 	deb_version=$(echo "$version" | tr - '~')
 	BIN=$work/bin-$1 DESTDIR=$root PREFIX=/usr "$here/install.sh"
-	install -D -m 644 "$here/THIRD-PARTY-LICENSES" "$root/usr/share/doc/bodycam/copyright"
-	install -d "$root/etc/bodycam"
+	install -d "$root/etc/bodycam" "$root/usr/share/doc/bodycam"
+	cat LICENSE "$here/THIRD-PARTY-LICENSES" >"$root/usr/share/doc/bodycam/copyright"
 	install -D -m 755 -t "$root/DEBIAN" "$here/debian/postinst" "$here/debian/prerm" "$here/debian/postrm"
 	# The programs need the C library that they were linked against, or a newer one.
 	libc=$(cat "$work/bin-$1"/* | grep -ao 'GLIBC_2\.[0-9]*' | sort -V | tail -n 1)

@@ -38,4 +38,5 @@ put bodycam.service lib/systemd/system/bodycam.service
 put bodycam.sysusers lib/sysusers.d/bodycam.conf
 put 70-bodycam.rules lib/udev/rules.d/70-bodycam.rules
 put bodycam.example.toml share/bodycam/bodycam.example.toml
+put ../../LICENSE share/bodycam/LICENSE
 put THIRD-PARTY-LICENSES share/bodycam/THIRD-PARTY-LICENSES

@@ -221,8 +221,8 @@ func (c *camera) record(during func()) {
 func (c *camera) keepsakes() string {
 	c.t.Helper()
 	c.Must(c.t, "bodycam evidence verify --config /etc/bodycam/bodycam.toml")
-	hashes := c.Must(c.t, "sha256sum /data/config/* /data/bodycam/evidence.key $(find /data/bodycam/evidence -name '*.mp4' | sort)")
-	if !strings.Contains(hashes, ".mp4") {
+	hashes := c.Must(c.t, "sha256sum /data/config/* /data/bodycam/evidence.key $(find /data/bodycam/evidence -type f | sort)")
+	if !strings.Contains(hashes, "/evidence/") {
 		c.t.Fatalf("there is no recording:\n%s", hashes)
 	}
 	return hashes

@@ -1,8 +1,8 @@
 SUMMARY = "Body-worn camera agent for 3GPP MCVideo networks"
 
-# The project's own code has no licence file. Those of its modules are added by
-# bodycam-licenses.inc.
-LICENSE = "Proprietary"
+# bodycam-licenses.inc adds those of the modules.
+LICENSE = "Apache-2.0"
+LIC_FILES_CHKSUM = "file://src/${GO_IMPORT}/LICENSE;md5=3b83ef96387f14655fc854ddc3c6bd57"
 # It links OpenH264, whose own recipe carries this flag for its patents.
 LICENSE_FLAGS = "commercial"
 

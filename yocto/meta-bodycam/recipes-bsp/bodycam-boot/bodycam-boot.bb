@@ -1,5 +1,6 @@
 SUMMARY = "U-Boot script that chooses between the two slots"
-LICENSE = "CLOSED"
+LICENSE = "Apache-2.0"
+LIC_FILES_CHKSUM = "file://${COMMON_LICENSE_DIR}/Apache-2.0;md5=89aea4e17d99a7cacdbeed46a0096b10"
 
 SRC_URI = "file://boot.cmd file://fw_env.config"
 S = "${UNPACKDIR}"

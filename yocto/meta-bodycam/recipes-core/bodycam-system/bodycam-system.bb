@@ -1,5 +1,6 @@
 SUMMARY = "Settings of a read-only camera with two slots and a data partition"
-LICENSE = "CLOSED"
+LICENSE = "Apache-2.0"
+LIC_FILES_CHKSUM = "file://${COMMON_LICENSE_DIR}/Apache-2.0;md5=89aea4e17d99a7cacdbeed46a0096b10"
 
 SRC_URI = "file://bodycam-slots.conf file://emergency-reboot.conf file://modem.network \
            file://rauc-access.conf file://rauc-idle.conf file://tmpfiles.conf"

@@ -1,5 +1,5 @@
 SUMMARY = "Read-only system of a body-worn camera, and a disk with two slots of it"
-LICENSE = "CLOSED"
+LICENSE = "Apache-2.0"
 
 inherit core-image
 
