@@ -82,8 +82,9 @@ func (b *bench) judge(c *costs, units []unit, picture bool) {
 	if end := slices.IndexFunc(units, func(u unit) bool { return u.framesAfter(first) >= frames }); end >= 0 {
 		units = units[:end]
 	}
-	if len(units) > frames {
-		b.t.Fatalf("a pipeline is not paced: %d frames came in the time of %d", len(units), frames)
+	units = units[:min(len(units), frames)] // GStreamer gives raw H.264 no timestamps.
+	if span := units[len(units)-1].at.Sub(first.at); !first.at.IsZero() && span < b.clip.duration()*9/10 {
+		b.t.Fatalf("a pipeline is not paced, or has stopped: its pass of the clip took %v", span)
 	}
 	c.missing = append(c.missing, float64(frames-len(units)))
 	c.kbps = append(c.kbps, float64(8*len(annexB(units)))/1000/b.clip.duration().Seconds())

@@ -56,7 +56,10 @@ int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t 
 		.width = b->params.width,
 		.height = b->params.height,
 	};
-	return methods->encode(b->engine, &picture, &b->output);
+	bridge_whole_macroblocks = !key;
+	err = methods->encode(b->engine, &picture, &b->output);
+	bridge_whole_macroblocks = false;
+	return err;
 }
 
 int bridge_restart(bridge *b)

@@ -8,6 +8,9 @@ typedef struct {
 	oh_output output; // of the last bridge_encode
 } bridge;
 
+// While this is set, the thread's encoder splits no macroblock; see search.c.
+extern __thread bool bridge_whole_macroblocks;
+
 // Each function that returns an int returns 0 on success.
 
 int WelsCreateSVCEncoder(oh_encoder **);

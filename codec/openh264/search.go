@@ -1,0 +1,8 @@
+package openh264
+
+// These are the calls that search.c intercepts.
+
+// #cgo LDFLAGS: -Wl,--wrap=_ZN7WelsEnc27WelsMdInterFinePartitionVaaEPNS_13TagWelsEncCtxEPNS_9TagWelsMDEPNS_8TagSliceEPNS_5TagMBEi
+// #cgo LDFLAGS: -Wl,--wrap=_ZN7WelsEnc27WelsMdIntraFinePartitionVaaEPNS_13TagWelsEncCtxEPNS_9TagWelsMDEPNS_5TagMBEPNS_10TagMbCacheE
+// #cgo LDFLAGS: -Wl,--wrap=_ZN7WelsEnc15CWelsPreProcess17AnalyzeSpatialPicEPNS_13TagWelsEncCtxEi
+import "C"
