@@ -35,7 +35,7 @@ func startStore(t *testing.T, front func(w http.ResponseWriter, r *http.Request,
 	s3 := gofakes3.New(backend).Server()
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { front(w, r, s3) }))
 	t.Cleanup(server.Close)
-	return store{backend, fmt.Sprintf("[evidence.upload]\nendpoint = %q\ninsecure = true\nbucket = 'clips'\naccess_key = 'a'\nsecret_key = 's'\nwhen = 'always'\n", server.URL)}
+	return store{backend, fmt.Sprintf("[evidence.upload]\nendpoint = %q\ninsecure = true\nbucket = 'clips'\naccess_key = 'a'\nsecret_key = 's'\n", server.URL)}
 }
 
 // download copies the one camera's folder from the bucket.

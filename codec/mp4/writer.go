@@ -197,6 +197,7 @@ func (w *Writer) start(withVideo bool) {
 		w.place(in)
 	}
 	w.early = nil
+	w.cut() // players refuse a file that is cut off before its first picture
 }
 
 func (w *Writer) place(in input) {

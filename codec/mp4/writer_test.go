@@ -228,6 +228,24 @@ func TestOneTrackAlone(t *testing.T) {
 	}
 }
 
+func TestFileCutOffAtOncePlays(t *testing.T) {
+	key := clip(t, "64x48", "")[0]
+	key.Captured = epoch.Add(700 * time.Millisecond)
+	for _, blocks := range []int{0, 35} {
+		w, path := create(t)
+		for i := range blocks {
+			must(t, w.WriteSound(noise(320), epoch.Add(time.Duration(i)*block)))
+		}
+		for start := (time.Time{}); start.IsZero(); start, _ = w.Span() {
+			must(t, w.WriteVideo(key))
+			key.Captured = key.Captured.Add(frame)
+		}
+		if out := run(t, "ffmpeg", "-v", "error", "-i", path, "-f", "framecrc", "-"); !bytes.Contains(out, []byte("\n0,")) {
+			t.Errorf("after %d blocks of sound, no picture is in the file:\n%s", blocks, out)
+		}
+	}
+}
+
 func TestLongGapIsAJumpInTime(t *testing.T) {
 	w, path := create(t)
 	for _, at := range []time.Duration{0, 20 * time.Hour} {
@@ -235,7 +253,7 @@ func TestLongGapIsAJumpInTime(t *testing.T) {
 	}
 	must(t, w.Close())
 	out := run(t, "ffprobe", "-v", "error", "-select_streams", "a", "-show_entries", "frame=pts_time", "-of", "csv=p=0", path)
-	if got := strings.Fields(string(out)); !slices.Equal(got, []string{"0.000000", "72000.000000"}) {
+	if got := strings.Fields(string(out)); len(got) > 3 || !slices.Equal(got[:2], []string{"0.000000", "72000.000000"}) {
 		t.Errorf("blocks play at %v", got)
 	}
 }

@@ -275,11 +275,11 @@ func TestEventLog(t *testing.T) {
 		for _, e := range rec.events {
 			got = append(got, strings.TrimSpace(string(e.Kind)+" "+e.Detail))
 		}
-		want := []string{"clock_source gnss", "press transmit", "trigger transmit", "media_start", "remote_start", "position", "emergency"}
+		want := []string{"clock_source " + systemClock(), "clock_source gnss", "press transmit", "trigger transmit", "media_start", "remote_start", "position", "emergency"}
 		if !slices.Equal(got, want) || !rec.Emergency {
 			t.Fatalf("events = %q, emergency %v", got, rec.Emergency)
 		}
-		if e := rec.events; e[0].Elapsed != -3600 || !strings.HasPrefix(e[4].User, "a\"\n") || len(e[4].User) > 300 || e[5].Position.Latitude != 59.3 {
+		if e := rec.events[1:]; e[0].Elapsed != -3600 || !strings.HasPrefix(e[4].User, "a\"\n") || len(e[4].User) > 300 || e[5].Position.Latitude != 59.3 {
 			t.Errorf("events = %+v", e)
 		}
 	})

@@ -89,6 +89,7 @@ func (r *Recorder) save(ctx context.Context, t *take) error {
 	}
 	defer out.Abandon()
 	s := newSession(t)
+	s.log(time.Now(), Event{Kind: EventClockSource, Detail: systemClock()}, 0)
 	for {
 		items, end, emergency := r.dequeue(t)
 		out.Emergency = emergency
@@ -118,6 +119,18 @@ func (r *Recorder) save(ctx context.Context, t *take) error {
 			wait(ctx, r.wakeWriter, s.patience())
 		}
 	}
+}
+
+// systemClock says whether the kernel counts its clock as synchronised, which
+// NTP and PTP daemons tell it.
+func systemClock() string {
+	switch state, err := unix.Adjtimex(&unix.Timex{}); {
+	case err != nil:
+		return "system clock, state unknown"
+	case state == unix.TIME_ERROR:
+		return "system clock, not synchronised"
+	}
+	return "system clock, synchronised"
 }
 
 func (r *Recorder) create(t *take) (*chain.Writer, error) {
