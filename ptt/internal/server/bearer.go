@@ -50,7 +50,7 @@ func (s *Server) openBearer(g *group) error {
 	return nil
 }
 
-// announce follows TS 24.281 clause 16.2.2.
+// announce follows TS 24.281 clause 16.2.
 func (b *bearer) announce(u *user) {
 	areas := b.group.Bearer.ServiceAreas
 	if len(areas) == 0 {
@@ -63,7 +63,7 @@ func (b *bearer) announce(u *user) {
 		body.Part{Type: body.TypeSDP, Data: b.Describe()})
 }
 
-// listeningReport follows clause 16.2.3.
+// listeningReport follows clause 16.2.
 func (s *Server) listeningReport(r *request, data []byte) *sip.Response {
 	report, err := body.ParseMBMS(data)
 	if err != nil {

@@ -159,7 +159,7 @@ func (c *call) release(why string) {
 }
 
 // followUrgency tells the others when the call becomes, or stops being, an
-// emergency or imminent peril call (TS 24.281 clause 6.3.3).
+// emergency or imminent peril call.
 func (c *call) followUrgency(cause *session) {
 	was := c.urgency
 	c.urgency = control.Routine

@@ -216,7 +216,7 @@ func (p *phone) read() {
 		}
 		m := message{first, header, string(content)}
 		if method := strings.Fields(first)[0]; !slices.Contains([]string{"SIP/2.0", "INVITE", "ACK"}, method) {
-			p.respond(m, 200, "", nil)
+			p.respond(m, 200, nil)
 		}
 		p.inbox.put(m)
 	}
@@ -245,7 +245,7 @@ func (p *phone) contact() string {
 	return fmt.Sprintf("Contact: <sip:%s@192.0.2.7:5060;transport=%s>;+g.3gpp.mcvideo\n", p.name, strings.ToLower(p.transport))
 }
 
-func (p *phone) respond(to message, status int, headers string, parts []part) {
+func (p *phone) respond(to message, status int, parts []part) {
 	head := fmt.Sprintf("SIP/2.0 %d Whatever\n", status)
 	for _, name := range []string{"Via", "From", "To", "Call-ID", "CSeq"} {
 		value := to.Get(name)
@@ -254,7 +254,7 @@ func (p *phone) respond(to message, status int, headers string, parts []part) {
 		}
 		head += name + ": " + value + "\n"
 	}
-	p.write(head+p.contact()+headers, parts)
+	p.write(head+p.contact(), parts)
 }
 
 type dialog struct {

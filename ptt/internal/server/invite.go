@@ -20,7 +20,7 @@ type invitation struct {
 }
 
 // invite brings an affiliated user into a prearranged call, unless its client,
-// as now registered, is there or on the way (TS 24.281 clause 9.2.1.4).
+// as now registered, is there or on the way (TS 24.281 clause 9.2.1).
 func (c *call) invite(u *user) {
 	s := c.server
 	x, earlier := c.byUser[u], c.invitations[u]

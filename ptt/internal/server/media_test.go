@@ -145,7 +145,7 @@ func TestMediaFollowsANATAndIgnoresStrangers(t *testing.T) {
 	ann.film(grant, 1)
 	desk.sees(ann, grant, 1)
 
-	stranger := ann.phone.terminal()
+	stranger := ann.terminal()
 	stranger.aim(ann.answer)
 	stranger.say(wire.Message{Kind: wire.EndRequest})
 	stranger.film(grant, 2)
@@ -158,7 +158,7 @@ func TestCallsShareOneControlPort(t *testing.T) {
 	second := "[[groups]]\nid = \"sip:traffic@example.org\"\nmembers = [{user = \"sip:ann@example.org\"}]"
 	s, _ := start(t, site(calm+"media.multiplex = true", second))
 	first, desk := joined(t, s, "ann"), joined(t, s, "desk")
-	other := first.phone.terminal()
+	other := first.terminal()
 	other.control, other.params = first.control, "mc_transmission_ssrc=7002"
 	other.invite(calling("chat", "sip:traffic@example.org")).expect(t, 200)
 	if first.control.to != desk.control.to || other.headerSSRC == first.headerSSRC {

@@ -125,7 +125,7 @@ func (s *Server) welcome(u *user, g *group) {
 	}
 }
 
-// configureLocation asks for periodic reports (clause 18.2).
+// configureLocation asks for periodic reports (clause 18).
 func (s *Server) configureLocation(u *user) {
 	if seconds := uint32(s.config.Timers.Location.Seconds()); seconds > 0 {
 		triggers := body.Triggers{Periodic: &body.Trigger{ID: "periodic", Value: seconds}}

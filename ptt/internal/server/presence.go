@@ -68,7 +68,7 @@ func (s *Server) publish(r *request) *sip.Response {
 	return res
 }
 
-// publishSettings follows TS 24.281 clause 7.3; admit has checked the token.
+// publishSettings follows TS 24.281 clause 7.2; admit has checked the token.
 func (s *Server) publishSettings(r *request, remove bool) *sip.Response {
 	u, data := r.from, r.parts.Find(body.TypeSettings)
 	u.clientID = cmp.Or(clip(r.info.ClientID), u.clientID)
@@ -85,13 +85,14 @@ func (s *Server) publishSettings(r *request, remove bool) *sip.Response {
 	return nil
 }
 
-// publishPresence takes affiliations (clause 8.2.2) or functional aliases. Those
+// publishPresence takes affiliations (clause 8.2) or functional aliases. Those
 // that are not allowed are left out of the NOTIFY; if none is, it is refused.
 func (s *Server) publishPresence(r *request, kind publication, remove bool) (publication, *sip.Response) {
 	u, data := r.from, r.parts.Find(body.TypePresence)
 	var document body.Presence
 	var wanted body.TupleStatus
-	if data != nil {
+	switch {
+	case data != nil:
 		var err error
 		if document, err = body.ParsePresence(data); err != nil {
 			return kind, r.refuse(sip.StatusBadRequest, 0, err.Error())
@@ -101,9 +102,9 @@ func (s *Server) publishPresence(r *request, kind publication, remove bool) (pub
 			wanted.Affiliations = append(wanted.Affiliations, t.Status.Affiliations...)
 			wanted.Aliases = append(wanted.Aliases, t.Status.Aliases...)
 		}
-	} else if kind == "" && !remove {
+	case kind == "" && !remove:
 		return kind, r.refuse(sip.StatusBadRequest, 0, "no presence document")
-	} else if !remove { // a refresh
+	case !remove: // a refresh
 		return kind, nil
 	}
 	isAlias := kind == aliases || document.AliasPID != "" || len(wanted.Aliases) > 0

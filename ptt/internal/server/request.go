@@ -213,7 +213,7 @@ func (s *Server) tell(p peer, t topic, req *sip.Request) {
 	s.spawn(func() { _, _ = s.ask(s.ctx, p, t, nil, req) })
 }
 
-// assert marks a request as the server's (TS 24.281 clause 6.3).
+// assert marks a request as the server's.
 func (s *Server) assert(req *sip.Request) *sip.Request {
 	sipx.Add(req, "P-Asserted-Identity", "<"+s.config.PSI+">")
 	sipx.Add(req, "P-Asserted-Service", sipx.ICSI)

@@ -286,7 +286,7 @@ func (x *session) supervise(now time.Time) {
 	limit := s.config.Timers.Silence.Duration
 	if x.isServer() {
 		x.leg.KeepAlive()
-		limit = trunkSilence
+		limit, keepsAlive = trunkSilence, true
 	}
 	switch {
 	case limit > 0 && now.Sub(heard) > limit && (keepsAlive || !x.peer.endpoint.Reaches(x.route().flow)):

@@ -139,7 +139,7 @@ func TestAPrearrangedCallInvitesTheAffiliatedAndLatecomers(t *testing.T) {
 	desk.sees(ann, grant, 1)
 
 	bob := dial(t, s, "bob").online().terminal()
-	bob.respond(bob.request("INVITE", "RTP/AVP"), 488, "", nil)
+	bob.respond(bob.request("INVITE", "RTP/AVP"), 488, nil)
 	bob.encrypted = true
 	bob.pickUp(bob.request("INVITE", "RTP/SAVP"))
 	bob.watch()
@@ -147,13 +147,13 @@ func TestAPrearrangedCallInvitesTheAffiliatedAndLatecomers(t *testing.T) {
 	bob.in(bob.dialog, "BYE", "").expect(t, 200)
 	bob.in(bob.dialog, "OPTIONS", "").expect(t, 481)
 
-	bob = bob.phone.terminal()
+	bob = bob.terminal()
 	bob.target, bob.params = identity, "mc_implicit_request"
 	if rejoined := bob.invite().expect(t, 200); strings.Contains(rejoined.body, "mc_implicit_request") {
 		t.Error("a rejoin asked to transmit")
 	}
 	bob.watch()
-	gone := bob.phone.terminal()
+	gone := bob.terminal()
 	gone.target = "sip:call-over@example.org"
 	gone.invite().expect(t, 404, `"137 `)
 }
@@ -177,7 +177,7 @@ func TestACancelledCallLeavesNothingBehind(t *testing.T) {
 	s, _ := start(t, site(calm, ""))
 	ann, desk := dial(t, s, "ann").online().terminal(), dial(t, s, "desk").online()
 	ann.send(ann.dialog, "INVITE", "once", "", []part{ann.sdp(), info(calling("prearranged", patrol))})
-	desk.respond(desk.request("INVITE", ""), 180, "", nil)
+	desk.respond(desk.request("INVITE", ""), 180, nil)
 	ann.send(ann.dialog, "CANCEL", "once", "", nil)
 	if res := ann.final(ann.dialog, "INVITE"); res.status() == 200 { // The wait for company ran out first.
 		ann.to = res.Get("To")
@@ -264,7 +264,7 @@ func TestTwoWhoCallAtOnceAreBothGranted(t *testing.T) {
 		x.params += ";mc_implicit_request"
 		x.send(x.dialog, "INVITE", rand.Text(), "", []part{x.sdp(), info(calling("prearranged", patrol))})
 		if i == 0 {
-			callers[1].respond(callers[1].request("INVITE", ""), 100, "", nil)
+			callers[1].respond(callers[1].request("INVITE", ""), 100, nil)
 		}
 	}
 	for _, x := range callers {

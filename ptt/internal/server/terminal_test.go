@@ -255,7 +255,7 @@ func joined(t testing.TB, s *Server, name string) *terminal {
 func (x *terminal) pickUp(invite message) {
 	x.aim(invite)
 	x.dialog = &dialog{callID: invite.Get("Call-ID"), from: invite.Get("To") + ";tag=callee", to: invite.Get("From"), target: find(invite.Get("Contact"), `<(.*?)>`)}
-	x.respond(invite, 200, "", []part{x.sdp()})
+	x.respond(invite, 200, []part{x.sdp()})
 	x.request("ACK", x.callID)
 }
 

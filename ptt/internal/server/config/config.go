@@ -149,7 +149,7 @@ type Controller struct {
 
 // Default returns the values of the keys that a file may leave out.
 func Default() Config {
-	seconds := func(n time.Duration) conffile.Duration { return conffile.Duration{Duration: n * time.Second} }
+	seconds := func(n int) conffile.Duration { return conffile.Duration{Duration: time.Duration(n) * time.Second} }
 	return Config{
 		MBMS: MBMS{Hops: 1},
 		Timers: Timers{

@@ -150,7 +150,7 @@ func TestTowardsAParticipant(t *testing.T) {
 		b.asks("ann", 0).asks("bob", 0).asks("cat", 0)
 		b.says("bob", wire.EndRequest).gives("bob end", "bob notify of=ann", "cat position place=1/0").queue("cat")
 	})
-	t.Run("6.3.5.4.7", func(t *testing.T) {
+	t.Run("6.3.5.4 queue position", func(t *testing.T) {
 		b := newBench(t, standard(), "ann", "bob", "cat")
 		b.asks("ann", 0).asks("bob", 3)
 		b.says("bob", wire.QueuePositionRequest).gives("bob position place=1/3")
