@@ -19,7 +19,7 @@ import (
 func TestThroughKamailio(t *testing.T) {
 	isolated(t, map[string]func(*bench){
 		"chat call over TLS":           chatCall,
-		"incoming prearranged call":    incomingPrearrangedCall,
+		"prearranged call":             prearrangedCall,
 		"SHA-256 digest and refresh":   digestAndRefresh,
 		"wrong password":               wrongPassword,
 		"unknown certificate":          unknownCertificate,
@@ -98,7 +98,7 @@ func chatCall(b *bench) {
 	}
 }
 
-func incomingPrearrangedCall(b *bench) {
+func prearrangedCall(b *bench) {
 	k := b.startNetwork(core{})
 	b.startDispatcher(k, "--call", "prearranged")
 	camera := b.startCamera(k.account("tls") + "call = \"prearranged\"\n")

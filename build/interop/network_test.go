@@ -33,22 +33,25 @@ const (
 // except in the registration. No code of mcvideod takes part.
 func TestAgainstScriptedNetwork(t *testing.T) {
 	isolated(t, map[string]func(*bench){
-		"registration":           registration,
-		"refusals":               refusals,
-		"grant in the answer":    grantInTheAnswer,
-		"grant before the 200":   grantBeforeThe200,
-		"call cancelled":         callCancelled,
-		"reception":              receptionFromGStreamer,
-		"grant and revoke":       grantAndRevoke,
-		"session refresh":        sessionRefresh,
-		"emergency":              emergency,
-		"incoming call":          incomingCall,
-		"incoming calls refused": incomingCallsRefused,
-		"remote start refused":   remoteStartRefused,
-		"video pull allowed":     videoPullAllowed,
-		"location request":       locationRequest,
-		"SRTP":                   srtpThroughGStreamer,
-		"no encryption, no call": clearAnswerRefused,
+		"registration":            registration,
+		"refusals":                refusals,
+		"grant in the answer":     grantInTheAnswer,
+		"grant before the 200":    grantBeforeThe200,
+		"call cancelled":          callCancelled,
+		"reception":               receptionFromGStreamer,
+		"grant and revoke":        grantAndRevoke,
+		"session refresh":         sessionRefresh,
+		"rejoin":                  rejoin,
+		"private call":            privateCall,
+		"ambient viewing allowed": ambientViewingAllowed,
+		"emergency":               emergency,
+		"incoming call":           incomingCall,
+		"incoming calls refused":  incomingCallsRefused,
+		"remote start refused":    remoteStartRefused,
+		"video pull allowed":      videoPullAllowed,
+		"location request":        locationRequest,
+		"SRTP":                    srtpThroughGStreamer,
+		"no encryption, no call":  clearAnswerRefused,
 	})
 }
 
@@ -161,6 +164,21 @@ func sessionRefresh(b *bench) {
 	rig.Eventually(b, "the call to be joined again", func() bool { return len(camera.Matches("call established")) == 2 })
 }
 
+// rejoin loses a call whose control channel stays silent, finds it over, and starts another.
+func rejoin(b *bench) {
+	k, media := b.startKamailio(core{}), b.listen()
+	s := b.play("accept.xml", script{Params: ";mc_implicit_request"}, callPort, 1)
+	camera := b.startCamera(k.account("tcp") + prearranged + "retry = \"200ms\"\n")
+	camera.Ctl("transmit", "start")
+	s.passes()
+	b.play("rejoin.xml", script{}, callPort, 1).passes()
+	if media.checkSilent(); len(media.control.got(isType(application))) != 2 {
+		b.Errorf("the implicit request was followed by %x, not two repeats", media.control.got(isType(application)))
+	}
+	b.play("accept.xml", script{Params: ";mc_granted"}, callPort, 1)
+	camera.AwaitTransmit(ptt.Live)
+}
+
 func emergency(b *bench) {
 	k, media := b.startKamailio(core{}), b.listen()
 	call := b.play("emergency.xml", script{Params: ";mc_implicit_request"}, callPort, 1)
@@ -238,6 +256,34 @@ func videoPullAllowed(b *bench) {
 	media.video.awaitSource(121, "00001002")
 	camera.AwaitLine(`kind=remote_start `)
 	camera.Ctl("transmit", "stop")
+	s.passes()
+}
+
+func ambientViewingAllowed(b *bench) {
+	k, media := b.startKamailio(core{}), b.listen()
+	camera := b.startCamera(k.account("tcp") + prearranged + "allow_ambient_viewing = true\ntries = 10\n")
+	camera.AwaitReady()
+	s := b.play("call.xml", script{Info: ambient, Headers: "Priv-Answer-Mode: Auto\n"}, senderPort, 1)
+	media.control.awaitOctets(request)
+	media.control.send(s, b.octets(granted))
+	media.video.awaitSource(121, "00001002")
+	camera.AwaitLine(`kind=remote_start .*ambient-viewing`)
+	camera.Await("a covert call", func(s rig.Status) bool { return s.Covert })
+	camera.Stop()
+	s.passes()
+}
+
+func privateCall(b *bench) {
+	k, media := b.startKamailio(core{}), b.listen()
+	camera := b.startCamera(k.account("tcp") + prearranged + "tries = 10\n")
+	camera.AwaitReady()
+	s := b.play("call.xml", script{Info: `<session-type>private</session-type>`}, senderPort, 1)
+	camera.Await("the call", func(s rig.Status) bool { return s.Call == "private" && s.Transmit == ptt.Idle })
+	camera.Ctl("transmit", "start")
+	media.control.awaitOctets(request)
+	media.control.send(s, b.octets(granted))
+	media.video.awaitSource(121, "00001002")
+	camera.Stop()
 	s.passes()
 }
 

@@ -15,18 +15,18 @@ import (
 )
 
 // receptionFromGStreamer has the camera ask for a stream and play what
-// GStreamer's encoders and payloaders made, with neighbouring packets swapped.
+// GStreamer's encoders and payloaders made, with the video out of order.
 func receptionFromGStreamer(b *bench) {
 	const (
 		stream   = "0407 7369703a614078 000000 0e06 00005001 0000 1706 00005002 0000"
 		pictures = 50
 	)
 	video := b.payload(fmt.Sprintf(`videotestsrc num-buffers=%d pattern=ball ! video/x-raw,width=320,height=240,framerate=25/1
-		! openh264enc ! rtph264pay pt=100 ssrc=0x5002 mtu=200 config-interval=-1`, pictures))
+		! openh264enc ! rtph264pay pt=100 ssrc=0x5002 mtu=64 config-interval=-1`, pictures))
 	speech := b.payload(`audiotestsrc num-buffers=100 samplesperbuffer=320 freq=650 volume=0.25 ! audio/x-raw,rate=16000,channels=1
 		! voamrwbenc band-mode=8 ! rtpamrpay pt=96 ssrc=0x5001`)
-	for i := 10; i+1 < len(video); i += 7 {
-		video[i], video[i+1] = video[i+1], video[i]
+	if len(video) < 2*len(speech) {
+		b.Fatalf("%d video packets are too few to reorder", len(video))
 	}
 
 	k, media := b.startKamailio(core{}), b.listen()
@@ -42,7 +42,11 @@ func receptionFromGStreamer(b *bench) {
 
 	for i, packet := range speech {
 		media.audio.send(s, packet)
-		for _, packet := range video[i*len(video)/len(speech) : (i+1)*len(video)/len(speech)] {
+		batch := video[i*len(video)/len(speech) : (i+1)*len(video)/len(speech)]
+		if i > 10 {
+			slices.Reverse(batch)
+		}
+		for _, packet := range batch {
 			media.video.send(s, packet)
 		}
 		time.Sleep(20 * time.Millisecond)
