@@ -101,19 +101,19 @@ func (b *bench) speech() string {
 	return path
 }
 
-// rawSource returns GStreamer elements that play the clip three times, reading each
+// rawSource returns GStreamer elements that play the clip twice, reading each
 // frame straight into the buffer that the encoder gets, as the agent does.
 func (b *bench) rawSource() string {
 	file, err := os.Create(filepath.Join(b.t.TempDir(), "clip.yuv"))
 	must(b.t, err)
-	for _, frame := range b.clip.frames {
+	for _, frame := range slices.Repeat(b.clip.frames, 2) {
 		_, err := file.Write(frame)
 		must(b.t, err)
 	}
 	must(b.t, file.Sync())
 	must(b.t, file.Close())
-	return strings.Repeat(fmt.Sprintf("filesrc location=%s blocksize=%d ! clip. ", file.Name(), frameSize), 3) +
-		fmt.Sprintf("concat name=clip ! rawvideoparse format=i420 width=%d height=%d framerate=%d/1", width, height, fps)
+	return fmt.Sprintf("filesrc location=%s blocksize=%d ! rawvideoparse format=i420 width=%d height=%d framerate=%d/1",
+		file.Name(), frameSize, width, height, fps)
 }
 
 func (b *bench) software() {
@@ -186,29 +186,4 @@ func (b *bench) passthrough() {
 	b.report.budget("CPU, live from H.264, over GStreamer's", "at most 1.00", cpu.format(2), cpu.median() <= 1)
 	b.report.pipeline("The agent, passing H.264 through", &agent)
 	b.report.pipeline("GStreamer, passing H.264 through", &gstreamer)
-}
-
-func (b *bench) idle() {
-	const window = 6 * time.Second
-	c := startCall(b.t, sources(b.clip.path, b.speech()))
-	defer c.end()
-	time.Sleep(warmUp)
-	var percent samples
-	for range b.rounds {
-		before := cpuTime(b.t, c.PID())
-		time.Sleep(window)
-		percent = append(percent, 100*float64(cpuTime(b.t, c.PID())-before)/float64(window))
-	}
-	encoded := number(b.t, c.Status().JSON, `"frames_encoded":\s*(\d+)`)
-	b.report.budget("Idle and joined, % of a core", "under 0.5, no encoding",
-		fmt.Sprintf("%s, %.0f frames encoded", percent.format(3), encoded), percent.median() < 0.5 && encoded == 0)
-}
-
-func (b *bench) size() {
-	stripped := filepath.Join(b.t.TempDir(), "bodycam")
-	rig.Run(b.t, "aarch64-linux-gnu-strip", "-o", stripped, filepath.Join(rig.Root(b.t), "bin/arm64/bodycam"))
-	info, err := os.Stat(stripped)
-	must(b.t, err)
-	megabytes := float64(info.Size()) / 1e6
-	b.report.budget("Agent binary, ARM64, stripped, MB", "at most 20", fmt.Sprintf("%.1f", megabytes), megabytes <= 20)
 }

@@ -45,6 +45,7 @@ type suite struct {
 var suites = []suite{
 	{"software", (*bench).software},
 	{"passthrough", (*bench).passthrough},
+	{"allocations", (*bench).allocations},
 	{"latency", (*bench).latency},
 	{"idle", (*bench).idle},
 	{"size", (*bench).size},

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -82,18 +81,6 @@ func (c *call) end() {
 	c.Stop()
 	c.viewer.Kill()
 	c.server.Kill()
-}
-
-const metricsAddress = "127.0.0.1:9100"
-
-// allocations returns how many objects the agent has allocated.
-func (c *call) allocations() float64 {
-	response, err := http.Get("http://" + metricsAddress + "/metrics")
-	must(c.t, err)
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	must(c.t, err)
-	return number(c.t, text, `(?m)^bodycam_heap_allocations_total (\S+)`)
 }
 
 // startGStreamer runs a pipeline in which each word SINK becomes a udpsink. Its

@@ -56,9 +56,9 @@ int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t 
 		.width = b->params.width,
 		.height = b->params.height,
 	};
-	bridge_whole_macroblocks = !key;
+	bridge_frame = key ? FRAME_KEY : FRAME_PREDICTED;
 	err = methods->encode(b->engine, &picture, &b->output);
-	bridge_whole_macroblocks = false;
+	bridge_frame = FRAME_NONE;
 	return err;
 }
 

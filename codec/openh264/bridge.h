@@ -8,8 +8,8 @@ typedef struct {
 	oh_output output; // of the last bridge_encode
 } bridge;
 
-// While this is set, the thread's encoder splits no macroblock; see search.c.
-extern __thread bool bridge_whole_macroblocks;
+// What the bridge is encoding on this thread, for shortcuts.c.
+extern __thread enum bridge_frame { FRAME_NONE, FRAME_KEY, FRAME_PREDICTED } bridge_frame;
 
 // Each function that returns an int returns 0 on success.
 

@@ -1,8 +1,10 @@
 package openh264
 
-// These are the calls that search.c intercepts.
+// These are the calls that shortcuts.c intercepts.
 
 // #cgo LDFLAGS: -Wl,--wrap=_ZN7WelsEnc27WelsMdInterFinePartitionVaaEPNS_13TagWelsEncCtxEPNS_9TagWelsMDEPNS_8TagSliceEPNS_5TagMBEi
 // #cgo LDFLAGS: -Wl,--wrap=_ZN7WelsEnc27WelsMdIntraFinePartitionVaaEPNS_13TagWelsEncCtxEPNS_9TagWelsMDEPNS_5TagMBEPNS_10TagMbCacheE
+// #cgo LDFLAGS: -Wl,--wrap=_ZN7WelsEnc15CWelsPreProcess21UpdateSpatialPicturesEPNS_13TagWelsEncCtxEPNS_21TagWelsSvcCodingParamEai
 // #cgo LDFLAGS: -Wl,--wrap=_ZN7WelsEnc15CWelsPreProcess17AnalyzeSpatialPicEPNS_13TagWelsEncCtxEi
+// #cgo LDFLAGS: -Wl,--wrap=_ZN10WelsCommon12CMemoryAlign11WelsMalloczEjPKc
 import "C"

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"time"
+
+	"bodycam/build/internal/rig"
+)
+
+// allocations tells what is allocated for frames and their packets from what is
+// allocated for reports and timers, by comparing two agents at different rates.
+func (b *bench) allocations() {
+	const window, slowFPS = 4 * time.Second, 5
+	speech := b.speech()
+	slow := fmt.Sprintf("[camera]\nsource = \"pattern\"\nwidth = 64\nheight = 48\nfps = %d\n[microphone]\nsource = %q\n", slowFPS, "file:"+speech)
+	address := func(i int) string { return fmt.Sprintf("127.0.0.1:%d", 9464+i) }
+	for i, config := range []string{sources(b.clip.path, speech), slow} {
+		c := startCall(b.t, config+fmt.Sprintf("[metrics]\nlisten = %q\n", address(i)))
+		defer c.end()
+		c.goLive()
+	}
+	time.Sleep(warmUp)
+	var perSecond [2]samples
+	for range b.rounds {
+		var base [2]float64
+		for i := range base {
+			b.allocated(address(i))
+			first, second := b.allocated(address(i)), b.allocated(address(i))
+			base[i] = second + (second - first) // Asking allocates too.
+		}
+		time.Sleep(window)
+		for i := range base {
+			perSecond[i] = append(perSecond[i], (b.allocated(address(i))-base[i])/window.Seconds())
+		}
+	}
+	perFrame := perSecond[0].against(perSecond[1], func(full, slow float64) float64 { return (full - slow) / (fps - slowFPS) })
+	b.report.budget("Allocations for a frame and its packets", "none",
+		fmt.Sprintf("%s, beside %.0f a second at any frame rate", perFrame.format(1), perSecond[1].median()), perFrame.median() < 0.5)
+}
+
+// allocated returns how many objects the agent with a metrics address has allocated.
+func (b *bench) allocated(address string) float64 {
+	response, err := http.Get("http://" + address + "/metrics")
+	must(b.t, err)
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	must(b.t, err)
+	return number(b.t, text, `(?m)^bodycam_heap_allocations_total (\S+)`)
+}
+
+func (b *bench) idle() {
+	const window = 6 * time.Second
+	c := startCall(b.t, sources(b.clip.path, b.speech()))
+	defer c.end()
+	time.Sleep(warmUp)
+	var percent samples
+	for range b.rounds {
+		before := cpuTime(b.t, c.PID())
+		time.Sleep(window)
+		percent = append(percent, 100*float64(cpuTime(b.t, c.PID())-before)/float64(window))
+	}
+	encoded := number(b.t, c.Status().JSON, `"frames_encoded":\s*(\d+)`)
+	b.report.budget("Idle and joined, % of a core", "under 0.5, no encoding",
+		fmt.Sprintf("%s, %.0f frames encoded", percent.format(3), encoded), percent.median() < 0.5 && encoded == 0)
+}
+
+func (b *bench) size() {
+	stripped := filepath.Join(b.t.TempDir(), "bodycam")
+	rig.Run(b.t, "aarch64-linux-gnu-strip", "-o", stripped, filepath.Join(rig.Root(b.t), "bin/arm64/bodycam"))
+	info, err := os.Stat(stripped)
+	must(b.t, err)
+	megabytes := float64(info.Size()) / 1e6
+	b.report.budget("Agent binary, ARM64, stripped, MB", "at most 20", fmt.Sprintf("%.1f", megabytes), megabytes <= 20)
+}
