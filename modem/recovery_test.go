@@ -136,6 +136,10 @@ func TestModemThatAnswersButPassesNoData(t *testing.T) {
 		for _, model := range []string{"generic", "quectel"} {
 			simulate(t, modemtest.Config{Model: model}, Options{}, func(b *bench) {
 				s, before := b.settled(true)
+				b.ReportTraffic(false) // A false alarm must not delay the next check.
+				time.Sleep(6 * time.Second)
+				b.ReportTraffic(true)
+				time.Sleep(time.Second)
 				b.sim.Inject(modemtest.Fault{NoData: true, Until: cure})
 				b.ReportTraffic(false)
 				b.await("offline", 31*time.Second, func(s Status) bool { return !s.Online })

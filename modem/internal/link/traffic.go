@@ -36,7 +36,7 @@ func (m *Machine) callBegan() {
 
 func (e Traffic) applyTo(m *Machine) {
 	if !e.Flowing && !m.suspected {
-		m.call.verifyAt, m.network.pollAt = m.now, m.now
+		m.call.verifyAt, m.network.pollAt, m.checkAt = m.now, m.now, m.now
 	}
 	m.vouched, m.suspected = e.Flowing, !e.Flowing
 }
