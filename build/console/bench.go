@@ -40,6 +40,8 @@ certificate = %q
 key = %q
 [timers]
 location = "5s"
+t11 = "1m"
+no_media = "30s"
 [[groups]]
 id = %q
 call = "chat"

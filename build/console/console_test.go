@@ -10,7 +10,6 @@ import (
 	"math"
 	"strings"
 	"testing"
-	"time"
 
 	"bodycam/build/internal/rig"
 )
@@ -107,10 +106,8 @@ func TestADispatchersShift(t *testing.T) {
 			t.Log("the page says:", eval[string](d.browser, "document.body.innerText"), d.complaints())
 		}
 	})
-	for i, step := range []func(){d.signIn, d.transmit, d.listen, d.chooseReception, d.queue, d.emergency, d.readLadder, d.revoke, d.reload, d.loseEverything} {
-		began := time.Now()
+	for _, step := range []func(){d.signIn, d.transmit, d.listen, d.chooseReception, d.queue, d.emergency, d.readLadder, d.revoke, d.reload, d.loseEverything} {
 		step()
-		t.Logf("step %d took %v", i, time.Since(began).Round(time.Millisecond))
 	}
 }
 

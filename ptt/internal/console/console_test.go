@@ -108,7 +108,7 @@ func (s *site) post(path string, body []byte, want int) io.ReadCloser {
 	req, err := http.NewRequest(http.MethodPost, s.url+path, bytes.NewReader(body))
 	check(s.t, err)
 	req.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + s.token}}
-	res, err := s.client.Do(req) //nolint:bodyclose // The cleanup does.
+	res, err := s.client.Do(req)
 	check(s.t, err)
 	s.t.Cleanup(func() { res.Body.Close() })
 	if res.StatusCode != want {

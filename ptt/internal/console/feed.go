@@ -35,9 +35,11 @@ type source struct {
 // sample describes a picture or a block of sound.
 type sample struct {
 	source
-	// At is the capture time, in milliseconds since the console started.
-	At  float64 `json:"at"`
-	Key bool    `json:"key,omitempty"`
+	// At is when it was captured, and Sent when it was queued for the browsers, in
+	// milliseconds since the console started.
+	At   float64 `json:"at"`
+	Sent int64   `json:"sent"`
+	Key  bool    `json:"key,omitempty"`
 }
 
 // header starts each record of the feed. One of its fields is set.
@@ -181,7 +183,7 @@ func (f *feed) message(m server.Event) {
 }
 
 func (f *feed) sample(from source, captured time.Time, key bool) *sample {
-	return &sample{source: from, At: float64(captured.Sub(f.start).Microseconds()) / 1000, Key: key}
+	return &sample{source: from, At: float64(captured.Sub(f.start).Microseconds()) / 1000, Sent: time.Since(f.start).Milliseconds(), Key: key}
 }
 
 func (f *feed) sound(from source, captured time.Time, pcm []byte) {

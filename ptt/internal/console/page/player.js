@@ -5,6 +5,8 @@ import { toSamples, Voice } from "./sound.js";
 
 // Media is presented this long after the latest of it tends to arrive.
 const cushion = 60;
+// Nothing is held for longer than this, so that a backlog is skipped, not replayed.
+const maxHold = 700;
 // How often spare delay is given up.
 const review = 2000;
 // Past this many pictures waiting, the browser is too slow, and starts again at a key frame.
@@ -21,30 +23,31 @@ function codecOf(unit) {
 // Timeline maps capture times to this page's clock, with as little delay as the jitter allows.
 class Timeline {
   #offset = -Infinity;
-  #quickest = Infinity;
+  #quickest = Infinity; // from the server to here
   #slowest = -Infinity;
   #reviewed = performance.now();
 
-  // note takes the capture time of something that has just arrived.
-  note(at) {
+  // note takes the times of something that has just arrived.
+  note({ at, sent }) {
     const now = performance.now();
     if (now - this.#reviewed > review) {
       this.#offset = Math.min(this.#offset, this.#slowest + cushion);
       this.#quickest += 1; // The two machines' clocks drift apart.
       [this.#slowest, this.#reviewed] = [-Infinity, now];
     }
-    this.#quickest = Math.min(this.#quickest, now - at);
+    this.#quickest = Math.min(this.#quickest, now - sent);
     this.#slowest = Math.max(this.#slowest, now - at);
     if (now - at > this.#offset) this.#offset = now - at + cushion;
+    this.#offset = Math.min(this.#offset, now - at + maxHold);
   }
 
   until(at) {
     return at + this.#offset - performance.now();
   }
 
-  // age is how much older something is than the freshest that could be here.
-  age(at) {
-    return performance.now() - at - this.#quickest;
+  // age is how long ago something could have been here, by when the server had it.
+  age(sent) {
+    return performance.now() - sent - this.#quickest;
   }
 }
 
@@ -65,6 +68,7 @@ export class Player {
   #asked = 0;
   #shown = null; // the capture time of the picture on the canvas
   #recent = []; // those of the last second
+  #uplink = 0; // from capture to the server
   #peak = 0;
 
   constructor(source) {
@@ -72,8 +76,9 @@ export class Player {
     this.canvas.role = "img";
   }
 
-  video({ at, key }, unit) {
-    this.#arrive(at);
+  video({ at, sent, key }, unit) {
+    this.#arrive({ at, sent });
+    this.#uplink = sent - at;
     if (this.#waiting.length + (this.#decoder?.decodeQueueSize ?? 0) > maxWaiting) this.close();
     if (key) this.#configure(codecOf(unit));
     if (this.#decoder) {
@@ -85,8 +90,8 @@ export class Player {
     this.#advance();
   }
 
-  sound({ at }, pcm) {
-    this.#arrive(at);
+  sound({ at, sent }, pcm) {
+    this.#arrive({ at, sent });
     const samples = toSamples(pcm);
     this.#peak = samples.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), this.#peak * 0.85);
     if (!this.muted) this.#voice.play(samples, this.#timeline.until(at));
@@ -110,7 +115,7 @@ export class Player {
   get trouble() {
     if (this.#failure) return this.#failure;
     if (this.#shown === null) return this.level > 0 ? "Sound, but no picture yet" : "Waiting for a picture";
-    const age = this.#timeline.age(this.#shown);
+    const age = this.#timeline.age(this.#shown + this.#uplink);
     return age > stale ? `This picture is ${Math.round(age / 1000)} s old` : "";
   }
 
@@ -125,9 +130,9 @@ export class Player {
     return performance.now() - this.heard > stale ? 0 : Math.max(0, 1 + Math.log10(this.#peak) / 3);
   }
 
-  #arrive(at) {
+  #arrive(times) {
     this.heard = performance.now();
-    this.#timeline.note(at);
+    this.#timeline.note(times);
   }
 
   // advance decodes the pictures whose time has come.
