@@ -50,25 +50,27 @@ test-board:
 
 test-interop:
 	@$(DEPS) build test interop
-	go test -count=1 -timeout 20m -tags interop ./build/interop/ ./build/network/
+	go test -count=1 -timeout 20m -tags interop ./build/interop/ ./build/console/
+	go test -count=1 -timeout 20m -p 1 -tags interop -run 'Demo|Network' ./build/call/ ./build/network/
+	go test -count=1 -tags interop -run RealRAUC ./agent/internal/update/
 
 test-update:
 	@$(DEPS) build arm64 board update
-	go test -count=1 -timeout 60m -tags update ./build/update/
+	go test -count=1 -timeout 90m -p 1 -tags update ./build/update/ ./build/dist/
 
 soak:
 	@$(DEPS) build test arm64 board
 	go test -count=1 -timeout 120m -p 1 -v -tags soak ./build/evidence/ ./build/soak/
 
 bench: build
-	@$(DEPS) test bench
+	@$(DEPS) test arm64 bench
 	go run ./build/bench
 
 install: build
 	build/dist/install.sh
 
-dist: build arm64
-	@$(DEPS) dist
+dist:
+	@$(DEPS) build arm64 dist
 	build/dist/dist.sh
 
 clean:

@@ -16,7 +16,7 @@ const (
 	// Live goes out after silentAfter without a sign of the server, when receiver
 	// reports are reportsLate, or when no media has left for stalledAfter.
 	silentAfter  = 3 * time.Second
-	reportsLate  = 1500 * time.Millisecond
+	reportsLate  = time.Second
 	stalledAfter = time.Second
 	// mediaLostAfter is how overdue reports may get before the call is made afresh.
 	mediaLostAfter = 7 * time.Second

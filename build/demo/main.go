@@ -24,22 +24,6 @@ var (
 	arm64    = flag.Bool("arm64", false, "run bin/arm64/bodycam under qemu-aarch64")
 )
 
-const serverConfig = `psi = %q
-[sip]
-tls = ":0"
-certificate = %q
-key = %q
-[[users]]
-id = %[4]q
-password = %[6]q
-[[users]]
-id = %[5]q
-password = %[6]q
-[[groups]]
-id = %[7]q
-members = [{user = %[4]q}, {user = %[5]q}]
-`
-
 const cameraConfig = `password = %q
 ca_file = %q
 [camera]
@@ -70,7 +54,7 @@ func run(t rig.T) {
 
 	password := rand.Text()
 	cert, key := rig.Certificate(t, "127.0.0.1")
-	server := rig.StartServer(t, fmt.Sprintf(serverConfig, rig.PSI, cert, key, rig.Unit, rig.Desk, password, rig.Group))
+	server := rig.StartServer(t, rig.SecureServer(":0", cert, key, password))
 	desk := rig.StartDispatcher(t, server.URL("tls"), result, "--ca", cert, "--password", password, "--streams", "1")
 	camera := rig.StartCamera(t, rig.MCVideo(server.URL("tls"), rig.Unit)+fmt.Sprintf(cameraConfig, password, cert, picture, sound), command...)
 	camera.Await("service and a picture", func(s rig.Status) bool {

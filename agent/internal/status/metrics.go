@@ -1,6 +1,8 @@
 package status
 
 import (
+	"runtime"
+
 	"bodycam/agent/internal/metrics"
 	"bodycam/ptt"
 )
@@ -22,6 +24,11 @@ func (s *Status) Samples() []metrics.Sample {
 	add("frames_unsent_total", "Pictures that the link had no room for.", float64(s.UnsentFrames))
 	add("packets_foreign_total", "Packets from addresses that were not negotiated.", float64(s.ForeignPackets))
 	add("packets_invalid_total", "Packets that were malformed, forged or replayed.", float64(s.InvalidPackets))
+	var memory runtime.MemStats
+	runtime.ReadMemStats(&memory)
+	add("heap_allocations_total", "Objects allocated.", float64(memory.Mallocs))
+	add("heap_bytes", "Memory in use by objects.", float64(memory.HeapAlloc))
+	add("goroutines", "Goroutines that exist.", float64(runtime.NumGoroutine()))
 	if s.Grant != nil {
 		add("live_bits_per_second", "The video rate that the link allows.", float64(s.Grant.BitRate))
 	}

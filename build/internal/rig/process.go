@@ -123,7 +123,7 @@ func (p *Process) Lines() []string {
 
 func (p *Process) tail() string {
 	lines := p.Lines()
-	return "last output of " + p.name + ":\n" + strings.Join(lines[max(0, len(lines)-60):], "\n")
+	return "last output of " + p.name + ":\n" + strings.Join(lines[max(0, len(lines)-40):], "\n")
 }
 
 // Matches returns the submatches of each line of output that matches.

@@ -29,19 +29,20 @@ func Root(t T) string {
 	return filepath.Dir(strings.TrimSpace(Run(t, "go", "env", "GOMOD")))
 }
 
-var built struct {
-	sync.Mutex
-	dir string
-}
+// binVar names a folder with both programs already built. It is set for child
+// processes, such as a test that runs itself again in a network namespace.
+const binVar = "BODYCAM_TEST_BIN"
+
+var building sync.Mutex
 
 // Binary returns the path of "bodycam" or "mcvideod", built from the source tree
 // once for each process. Call it before entering a network namespace if modules
 // may have to be downloaded.
 func Binary(t T, name string) string {
 	t.Helper()
-	built.Lock()
-	defer built.Unlock()
-	if built.dir == "" {
+	building.Lock()
+	defer building.Unlock()
+	if os.Getenv(binVar) == "" {
 		dir := filepath.Join(Root(t), ".cache", "rig")
 		must(t, os.MkdirAll(dir, 0o755))
 		lock, err := os.Open(dir)
@@ -49,9 +50,9 @@ func Binary(t T, name string) string {
 		defer lock.Close()
 		must(t, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX)) // Test packages run side by side.
 		Run(t, "go", "build", "-o", dir+"/", "bodycam/agent/cmd/bodycam", "bodycam/ptt/cmd/mcvideod")
-		built.dir = dir
+		must(t, os.Setenv(binVar, dir))
 	}
-	return filepath.Join(built.dir, name)
+	return filepath.Join(os.Getenv(binVar), name)
 }
 
 // Server is "mcvideod serve", which logs JSON.
@@ -79,10 +80,19 @@ func (s *Server) URL(network string) string { return network + "://" + s.Addr[ne
 // whose Group has Unit, Desk and any further users as members. More keys of the
 // group, and then more sections, can be appended.
 func OpenServer(address string, more ...string) string {
-	text := fmt.Sprintf("psi = %q\ninsecure = true\n[sip]\ntcp = %q\nudp = %[2]q\n", PSI, address)
+	return fmt.Sprintf("psi = %q\ninsecure = true\n[sip]\ntcp = %q\nudp = %[2]q\n", PSI, address) + roster("", more)
+}
+
+// SecureServer is OpenServer with only TLS, and one password for every user.
+func SecureServer(address, cert, key, password string, more ...string) string {
+	return fmt.Sprintf("psi = %q\n[sip]\ntls = %q\ncertificate = %q\nkey = %q\n", PSI, address, cert, key) +
+		roster(fmt.Sprintf("password = %q\n", password), more)
+}
+
+func roster(credentials string, more []string) (text string) {
 	var members []string
 	for _, user := range append([]string{Unit, Desk}, more...) {
-		text += fmt.Sprintf("[[users]]\nid = %q\n", user)
+		text += fmt.Sprintf("[[users]]\nid = %q\n", user) + credentials
 		members = append(members, fmt.Sprintf("{user = %q}", user))
 	}
 	return text + fmt.Sprintf("[[groups]]\nid = %q\nmembers = [%s]\n", Group, strings.Join(members, ", "))

@@ -79,7 +79,7 @@ func (l *line) tune() {
 		class, priority = assured41, 0
 		// A small send buffer keeps a backlog in our own queue, where it can be
 		// seen and dropped, instead of in the interface's, in front of speech.
-		_ = l.rtp.SetWriteBuffer(16 << 10)
+		_ = l.rtp.SetWriteBuffer(8 << 10)
 		_ = l.rtp.SetReadBuffer(1 << 20)
 	}
 	if raw, err := l.rtp.SyscallConn(); err == nil {

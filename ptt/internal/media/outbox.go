@@ -29,6 +29,7 @@ type slot struct {
 	size   int
 	sealed bool
 	last   bool // Of its frame.
+	missed bool // A NACK has named it.
 	// at is when the packet was queued, and then when it was sent.
 	at, resentAt time.Time
 	// total counts the bytes sent under this grant, up to and with this packet.
@@ -50,6 +51,26 @@ func (o *outbox) add() *slot {
 func (o *outbox) find(back int) (index int, ok bool) {
 	index = o.sent - 1 - back
 	return index, index >= max(0, o.end-outboxSize)
+}
+
+// overload looks back from the packet at index, which was missed, for a stretch
+// in which most were. That is a link that has suddenly narrowed, and NACKs show
+// it well before the next report.
+func (o *outbox) overload(index int, since time.Time) (d delivery, ok bool) {
+	const shortest, longest, fewest = 120 * time.Millisecond, 250 * time.Millisecond, 8
+	newest, missed := o.slot(index), 0
+	for i := index - 1; i >= max(0, o.end-outboxSize); i-- {
+		s := o.slot(i)
+		if !s.sealed || s.at.Before(since) || newest.at.Sub(s.at) > longest {
+			break
+		}
+		if s.missed {
+			missed++
+			d = delivery{interval: newest.at.Sub(s.at), packets: index - i, bytes: newest.total - s.total, loss: float64(missed) / float64(index-i)}
+		}
+	}
+	// A stretch with nothing at all delivered is a fade, which says nothing about the width.
+	return d, d.interval >= shortest && missed >= fewest && d.loss > 0.4 && d.loss < 1
 }
 
 // discard drops the frames of which nothing has been sealed, and counts them.

@@ -5,9 +5,10 @@ import "time"
 const (
 	// minBitRate still gives a small, slow picture.
 	minBitRate = 64_000
-	// congestedLoss is above what a poor radio link loses at any rate, which
-	// sending less would not cure.
-	congestedLoss = 0.15
+	// A radio link loses some packets at any rate, which sending less would not
+	// cure; radioLoss is assumed until it has been measured. Congestion is twice
+	// that plus lastingLoss for a second or two, or suddenLoss more in one report.
+	radioLoss, lastingLoss, suddenLoss = 0.04, 0.02, 0.12
 	// congestedDelay is queueing on top of the path's own delay.
 	congestedDelay = 300 * time.Millisecond
 	// settle is how long a cut takes to show in the reports.
@@ -24,43 +25,51 @@ type delivery struct {
 	lag time.Duration
 }
 
+// rate is what got through, in bit/s.
+func (d delivery) rate() int { return int(float64(d.bytes*8) * (1 - d.loss) / d.interval.Seconds()) }
+
 // rateControl chooses the video bit rate. On congestion it goes straight below
 // what the link delivered; it then climbs back, slowly near the rate that failed.
 type rateControl struct {
 	ceiling, target int
-	capacity        int // Delivered at the last congestion.
-	loss            float64
+	capacity        int     // Delivered at the last congestion.
+	loss            float64 // Smoothed.
+	floorLoss       float64 // While well below the capacity.
 	leastLag        time.Duration
 	cutAt           time.Time
 }
 
 func newRateControl(ceiling int) rateControl {
-	return rateControl{ceiling: ceiling, target: ceiling, leastLag: time.Hour}
+	return rateControl{ceiling: ceiling, target: ceiling, floorLoss: radioLoss, leastLag: time.Hour}
 }
 
 func (r *rateControl) observe(now time.Time, d delivery) {
 	r.loss += (d.loss - r.loss) / 4
 	r.leastLag = min(r.leastLag+d.interval/200, d.lag) // It creeps up, in case the path has changed.
 	queued := d.lag - r.leastLag
-	lost := d.loss * float64(d.packets)
+	if r.target < r.capacity*9/10 && now.Sub(r.cutAt) > settle {
+		r.floorLoss += (min(d.loss, 0.25) - r.floorLoss) / 16
+	}
+	sudden, lasting := d.loss-r.floorLoss, r.loss-2*r.floorLoss
 	switch {
-	case d.loss > congestedLoss && lost >= 6, r.loss > congestedLoss, queued > congestedDelay:
-		r.cut(now, int(float64(d.bytes*8)*(1-d.loss)/d.interval.Seconds()))
-	case now.Sub(r.cutAt) < 2*settle, r.loss > congestedLoss*2/3, queued > congestedDelay/3:
+	case sudden > suddenLoss && sudden*float64(d.packets) >= 6, lasting > lastingLoss, queued > congestedDelay:
+		r.cut(now, d.rate())
+	case now.Sub(r.cutAt) < 2*settle, queued > congestedDelay/3:
 	case r.target > r.capacity*3/4 && r.target < r.capacity*5/4:
-		r.raise(0.01 * d.interval.Seconds())
+		r.raise(0.02 * d.interval.Seconds())
 	default:
-		r.raise(0.16 * d.interval.Seconds())
+		r.raise(0.25 * d.interval.Seconds())
 	}
 }
 
-// cut reacts to congestion, during which the link carried delivered bit/s.
+// cut reacts to congestion, during which the link carried delivered bit/s. That
+// may have been a moment's fade, so one cut goes only so far.
 func (r *rateControl) cut(now time.Time, delivered int) {
-	if now.Sub(r.cutAt) < settle {
+	if r.loss = r.floorLoss; now.Sub(r.cutAt) < settle {
 		return
 	}
-	r.cutAt, r.loss, r.capacity = now, 0, delivered
-	r.target = max(min(minBitRate, r.ceiling), min(r.target*9/10, delivered*3/4))
+	r.cutAt, r.capacity = now, max(delivered, r.target/5)
+	r.target = max(min(minBitRate, r.ceiling), min(r.target*9/10, r.capacity*3/4))
 }
 
 func (r *rateControl) raise(share float64) {

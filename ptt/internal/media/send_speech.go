@@ -63,7 +63,7 @@ func (t *Sender) Speech(frame amr.Frame, captured time.Time) {
 func (t *Sender) readSpeechReport(r rtcp.ReceptionReport, now time.Time) {
 	if r.LastSequenceNumber != t.speech.reported {
 		t.speech.reported = r.LastSequenceNumber
-		t.reported(now)
+		t.audio.heard(now)
 	}
 	if r.FractionLost > 0 {
 		t.speech.repeatUntil = now.Add(repeatFor)

@@ -92,7 +92,7 @@ func (t *Sender) enqueuePacket(payload []byte, last bool) {
 	}
 	t.video.header.Marker = last
 	_, _ = t.video.header.MarshalTo(s.buf[:]) // It fits. The sequence number is set on sending.
-	s.size, s.last, s.sealed = rtpHeader+copy(s.buf[rtpHeader:], payload), last, false
+	s.size, s.last, s.sealed, s.missed = rtpHeader+copy(s.buf[rtpHeader:], payload), last, false, false
 	s.at, s.resentAt = time.Now(), time.Time{}
 }
 
@@ -220,21 +220,36 @@ func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
 	if terms == nil || !terms.formats.H264[0].NACK {
 		return
 	}
+	newest := -1
 	for _, pair := range nacks {
 		pair.Range(func(sequence uint16) bool {
-			index, ok := t.lookUp(sequence)
-			if !ok || len(p.resends) == maxResends || slices.Contains(p.resends, index) {
-				return true
-			}
-			// What was lost to congestion is not worth the room that it would take.
-			if s := p.outbox.slot(index); now.Sub(s.at) < resendFor && now.Sub(s.resentAt) > resendGap && s.at.After(p.abandonedAt) {
-				s.resentAt, p.resends = now, append(p.resends, index)
+			if index, ok := t.lookUp(sequence); ok {
+				newest = max(newest, index)
+				p.resend(index, now)
 			}
 			return true
 		})
 	}
+	if newest < 0 {
+		return
+	}
+	if d, overloaded := p.outbox.overload(newest, p.rate.cutAt); overloaded {
+		p.rate.cut(now, d.rate())
+		t.applyRate()
+	}
 	if t.drain(now) > 0 {
 		t.wakePacer()
+	}
+}
+
+// resend queues a packet again, unless it is too old to help, or was lost to
+// congestion and so is not worth the room that it would take.
+func (p *pacer) resend(index int, now time.Time) {
+	s := p.outbox.slot(index)
+	s.missed = true
+	if now.Sub(s.at) < resendFor && now.Sub(s.resentAt) > resendGap && s.at.After(p.abandonedAt) &&
+		len(p.resends) < maxResends && !slices.Contains(p.resends, index) {
+		s.resentAt, p.resends = now, append(p.resends, index)
 	}
 }
 
@@ -244,7 +259,7 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 	if !ok || index < p.reportIndex {
 		return
 	}
-	t.reported(now)
+	t.video.heard(now)
 	since, newest := p.reportAt, p.outbox.slot(index)
 	if since.IsZero() {
 		since = t.began
@@ -256,9 +271,13 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 	if d.interval < reportInterval/2 { // Too short to measure a rate over.
 		return
 	}
+	// A report on packets from before the last cut would only repeat its cause.
+	stale := p.outbox.slot(p.reportIndex).at.Before(p.rate.cutAt) && now.Sub(p.rate.cutAt) < 3*settle
 	p.reportAt, p.reportIndex, p.reportTotal = now, index+1, newest.total
-	p.rate.observe(now, d)
-	t.applyRate()
+	if !stale {
+		p.rate.observe(now, d)
+		t.applyRate()
+	}
 }
 
 // applyRate tells the encoder of a change worth making. After a deep cut the

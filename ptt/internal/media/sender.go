@@ -40,13 +40,9 @@ type Sender struct {
 	encoder      Encoder
 	audio, video outTrack
 	speech       speechState
-	// reportedAt is when a receiver report last showed our packets arriving, and
-	// reportGap how long such reports have lately been apart.
-	reportedAt time.Time
-	reportGap  time.Duration
-	pacer      pacer
-	packetizer h264.Packetizer
-	enqueue    func(payload []byte, last bool) // Bound once, to spare an allocation a frame.
+	pacer        pacer
+	packetizer   h264.Packetizer
+	enqueue      func(payload []byte, last bool) // Bound once, to spare an allocation a frame.
 }
 
 // outTrack is one RTP stream that we send.
@@ -59,6 +55,9 @@ type outTrack struct {
 	captured        time.Time
 	packets, octets uint32
 	reportedAt      time.Time
+	// heardAt is the last receiver report, and heardGap how long they have lately been apart.
+	heardAt  time.Time
+	heardGap time.Duration
 }
 
 // Transmit starts sending under the granted SSRCs. encode starts the encoders,
@@ -127,23 +126,31 @@ func (t *Sender) Started() <-chan struct{} { return t.started }
 // Left is when the kernel last took a packet, or the zero time.
 func (t *Sender) Left() time.Time { return t.left.load() }
 
-// Unreported is how long the peer's receiver reports are overdue. It is 0 for a
-// peer that sends none, which RTP allows.
-func (t *Sender) Unreported(now time.Time) time.Duration {
+// Unreported is how long the peer's receiver reports are overdue, on whichever
+// track is less so. It is 0 for a peer that sends none, which RTP allows.
+func (t *Sender) Unreported(now time.Time) (overdue time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.reportGap == 0 {
+	// RFC 3550 section 6.3.1 lets one interval be three times another.
+	var due time.Time
+	for _, track := range []*outTrack{&t.audio, &t.video} {
+		if next := track.heardAt.Add(3 * track.heardGap); track.heardGap > 0 && next.After(due) {
+			due = next
+		}
+	}
+	if due.IsZero() {
 		return 0
 	}
-	return max(0, now.Sub(t.reportedAt)-2*t.reportGap)
+	return max(0, now.Sub(due))
 }
 
-func (t *Sender) reported(now time.Time) {
-	// Reports on audio and video come together. 7.5 s is RFC 3550's longest interval.
-	if gap := now.Sub(t.reportedAt); !t.reportedAt.IsZero() && gap > reportInterval/4 {
-		t.reportGap = max(min(gap, 7500*time.Millisecond), t.reportGap*3/4)
+// heard notes a receiver report that shows the track's packets arriving.
+func (track *outTrack) heard(now time.Time) {
+	const longest = 7500 * time.Millisecond // Of RFC 3550's intervals.
+	if gap := now.Sub(track.heardAt); !track.heardAt.IsZero() && gap > reportInterval/4 {
+		track.heardGap = max(min(gap, longest), track.heardGap*3/4)
 	}
-	t.reportedAt = now
+	track.heardAt = now
 }
 
 // BitRate is the current video rate, in bit/s.

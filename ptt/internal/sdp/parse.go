@@ -27,6 +27,9 @@ func Parse(text []byte) (*Description, error) {
 	if len(mLines) > maxLines {
 		return nil, fmt.Errorf("SDP has %d media lines, over the limit of %d", len(mLines), maxLines)
 	}
+	if len(mLines) == 0 {
+		return nil, errors.New("no SDP, or none with a media line")
+	}
 	var s pion.SessionDescription
 	if err := s.UnmarshalString(clean); err != nil || len(s.MediaDescriptions) != len(mLines) {
 		return nil, errors.New("malformed SDP")

@@ -1,0 +1,3 @@
+// Package call tests the built programs on whole calls, against tshark, GStreamer
+// and FFmpeg.
+package call

@@ -1,0 +1,3 @@
+// Package network tests the built programs across lossy, narrow, broken and
+// broadcast links, made of network namespaces. Its tests have the tag interop.
+package network

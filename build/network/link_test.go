@@ -1,0 +1,135 @@
+//go:build interop
+
+package network
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"bodycam/build/internal/rig"
+	"bodycam/build/internal/watch"
+	"bodycam/ptt"
+)
+
+// footage fills 1.5 Mbit/s, at a size that leaves the machine room to keep time.
+func footage(t *testing.T) string {
+	clip := filepath.Join(t.TempDir(), "clip.y4m")
+	source := strings.TrimSpace(rig.Run(t, filepath.Join(rig.Root(t), "build/footage.sh")))
+	rig.Run(t, "ffmpeg", "-v", "error", "-i", source, "-frames:v", "150", "-s", "960x540", "-sws_flags", "fast_bilinear", clip)
+	return fmt.Sprintf("[camera]\nsource = \"file:%s\"\n[microphone]\nsource = \"tone\"\n", clip)
+}
+
+func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
+	rig.Run(t, filepath.Join(rig.Root(t), "build/footage.sh")) // While it can be downloaded.
+	const limit = "tc qdisc add dev %s root tbf rate 400kbit burst 4kb latency 200ms"
+	for name, c := range map[string]struct {
+		impair    func(*site)
+		low, high int // The video rate at the end, in kbit/s.
+	}{
+		"loss":       {func(s *site) { s.radio("numgen random mod 100 < 5 drop") }, 750, 1500},
+		"remote_cap": {func(s *site) { run(s.t, fmt.Sprintf(limit, "core0")) }, 120, 400},
+		"local_cap":  {func(s *site) { s.field.Do(func() { run(s.t, fmt.Sprintf(limit, "lte0")) }) }, 120, 400},
+	} {
+		t.Run(name, func(t *testing.T) {
+			if !isolated(t) {
+				return
+			}
+			s, sources := newSite(t), footage(t)
+			var (
+				unit  *rig.Camera
+				desk  *rig.Process
+				saved string
+			)
+			s.core.Do(func() { desk, saved = dispatcher(t, s.server, s.cert, "--streams", "1") })
+			s.field.Do(func() { unit = camera(t, s.server, s.cert, sources) })
+			unit.Ctl("transmit", "start")
+			unit.AwaitTransmit(ptt.Live)
+			time.Sleep(2 * time.Second)
+			c.impair(s)
+			var rates []int
+			for range 20 {
+				time.Sleep(time.Second / 2)
+				rates = append(rates, unit.AwaitTransmit(ptt.Live).Grant.BitRate/1000)
+			}
+			unit.Ctl("transmit", "stop")
+			desk.Wait()
+
+			freeze, silence, length := interruptions(t, saved)
+			t.Logf("longest freeze %.2f s, longest silence %d ms, in %.1f s; %s", freeze, silence, length, desk.AwaitLine(`"pictures".*`)[0])
+			if freeze > 2 || silence > 60 || length < 11 {
+				t.Error("want video back within 2 s, and no silence over 60 ms, which is as much as AMR conceals")
+			}
+			t.Logf("kbit/s, every half second: %v", rates)
+			if kbps := rates[len(rates)-1]; kbps < c.low || kbps > c.high {
+				t.Errorf("want %d to %d kbit/s", c.low, c.high)
+			}
+		})
+	}
+}
+
+// interruptions decodes a call in which a steady tone was sent. It returns the
+// longest time without a picture and the length in seconds, and the longest
+// time without the tone in milliseconds.
+func interruptions(t *testing.T, saved string) (freeze float64, silence int, length float64) {
+	levels := watch.Loudness(t, saved)
+	length = float64(len(levels)) / 100
+	quiet := 0
+	for _, level := range levels[50:] {
+		if quiet += 10; level > 0.02 {
+			quiet = 0
+		}
+		silence = max(silence, quiet)
+	}
+	times, _ := watch.Packets(t, saved)
+	if decoded := len(watch.Luma(t, saved, 16, 16)); decoded != len(times) {
+		t.Errorf("%d of %d pictures decode", decoded, len(times))
+	}
+	for i, next := range append(times[1:], length) {
+		freeze = max(freeze, next-times[i])
+	}
+	return freeze, silence, length
+}
+
+func TestNetworkReturnsAfterAnOutageWithANewAddress(t *testing.T) {
+	t.Parallel()
+	if !isolated(t) {
+		return
+	}
+	s := newSite(t)
+	var (
+		unit *rig.Camera
+		desk *rig.Process
+	)
+	s.core.Do(func() { desk, _ = dispatcher(t, s.server, s.cert) })
+	s.field.Do(func() { unit = camera(t, s.server, s.cert, rig.SmallSources) })
+	unit.Ctl("transmit", "start")
+	unit.AwaitTransmit(ptt.Live)
+	time.Sleep(2 * time.Second)
+
+	s.radio("drop") // Nothing tells the camera.
+	cut := time.Now()
+	unit.AwaitTransmit(ptt.Waiting)
+	t.Logf("live went out after %v", time.Since(cut).Round(10*time.Millisecond))
+	for time.Since(cut) < 30*time.Second {
+		if state := unit.Status().Transmit; state != ptt.Waiting {
+			t.Fatalf("%s after %v without a link", state, time.Since(cut))
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
+	s.field.Do(func() {
+		for _, command := range []string{"ip addr flush dev lte0", "ip addr add 10.7.0.77/24 dev lte0", "ip route add default via 10.7.0.1"} {
+			run(t, command)
+		}
+	})
+	s.radio("accept")
+	back := time.Now()
+	unit.AwaitTransmit(ptt.Live)
+	rig.Eventually(t, "the dispatcher to see it", func() bool { return len(desk.Matches(`"msg":"saving"`)) == 2 })
+	took := time.Since(back)
+	if t.Logf("seen again after %v", took.Round(10*time.Millisecond)); took > 5*time.Second || len(unit.Matches("msg=press")) != 1 {
+		t.Error("want 5 s at most, with no further press")
+	}
+}
