@@ -9,7 +9,7 @@ LINT = .cache/bin/golangci-lint
 TAGS = board,interop,update,soak
 DEPS = build/deps.sh
 
-.PHONY: build arm64 demo demo-arm64 console lint test test-board test-interop test-update soak bench install dist clean
+.PHONY: build arm64 demo demo-arm64 console lint test test-board test-interop test-update soak fuzz bench install dist clean
 
 build:
 	@$(DEPS) build
@@ -29,7 +29,7 @@ demo-arm64: build arm64
 	@$(DEMO) -arm64
 
 console: build
-	@go run ./build/console
+	@go run ./build/console -video '$(VIDEO)' -audio '$(AUDIO)'
 
 $(LINT):
 	@echo "Installing golangci-lint $(LINT_VERSION) in .cache/bin"
@@ -61,6 +61,13 @@ test-update:
 soak:
 	@$(DEPS) build test arm64 board
 	go test -count=1 -timeout 120m -p 1 -v -tags soak ./build/evidence/ ./build/soak/
+
+# Each fuzz target runs for FUZZTIME.
+FUZZTIME ?= 2m
+
+fuzz:
+	@$(DEPS) build test
+	build/fuzz.sh $(FUZZTIME)
 
 bench: build
 	@$(DEPS) test arm64 bench

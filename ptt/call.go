@@ -80,7 +80,7 @@ func (c *Client) newCall(sessionType, group string) (*call, error) {
 		playing: map[participant.StreamID]*media.Stream{}, tried: map[participant.StreamID]bool{},
 		floor: participant.New(participant.Config{
 			User: c.User, Alias: c.Alias, Priority: c.Priority, ReceptionPriority: c.ReceptionPriority,
-			AllowRemoteStart: c.AllowRemoteStart && c.Encode != nil, MaxStreams: c.MaxStreams,
+			AllowRemoteStart: c.AllowRemoteStart && c.Encode != nil, MaxStreams: c.MaxStreams, EndOverridden: c.EndOverridden,
 			T100: retry, T101: retry, T102: retry, T103: retry, T104: retry,
 		}),
 	}

@@ -69,6 +69,9 @@ type Config struct {
 	// AutoReceive asks for every stream on offer, up to MaxStreams (default 4).
 	AutoReceive bool
 	MaxStreams  int
+	// EndOverridden ends the reception of a stream that the server reports as
+	// overridden by another. By default that is left to the server.
+	EndOverridden bool
 
 	// Priority and ReceptionPriority are asked for; 0 is normal.
 	Priority, ReceptionPriority uint8

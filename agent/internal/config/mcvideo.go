@@ -46,6 +46,7 @@ type MCVideo struct {
 	AllowAmbientViewing bool  `toml:"allow_ambient_viewing"`
 	AutoAnswer          *bool `toml:"auto_answer"`
 	AutoReceive         bool  `toml:"auto_receive"`
+	EndOverridden       bool  `toml:"end_overridden"`
 	MaxStreams          int   `toml:"max_streams"`
 
 	Priority          uint8 `toml:"priority"`
@@ -71,7 +72,7 @@ func (c *Config) Client() (ptt.Config, error) {
 		Password: r.secret("password", m.Password, m.PasswordFile), Token: r.secret("token", m.Token, m.TokenFile),
 		Keys: r.mediaKeys(r.secret("media_key", m.MediaKey, m.MediaKeyFile)), TLS: r.tls(m),
 		AllowRemoteStart: m.AllowRemoteStart, AllowAmbientViewing: m.AllowAmbientViewing,
-		DeclineCalls: m.AutoAnswer != nil && !*m.AutoAnswer, AutoReceive: m.AutoReceive, MaxStreams: m.MaxStreams,
+		DeclineCalls: m.AutoAnswer != nil && !*m.AutoAnswer, AutoReceive: m.AutoReceive, MaxStreams: m.MaxStreams, EndOverridden: m.EndOverridden,
 		Priority: m.Priority, ReceptionPriority: m.ReceptionPriority, ResourcePriority: ptt.ResourcePriority(m.ResourcePriority),
 		Dialect: m.Dialect, Retry: m.Retry.Duration, Tries: m.Tries, BitRate: c.Live.BitrateKbps * 1000,
 	}
