@@ -98,7 +98,7 @@ func newBench(t *testing.T) *bench {
 	})
 	// As on a read-only system, the name servers cannot be written anywhere.
 	unwritable := filepath.Join(t.TempDir(), "absent", "resolv.conf")
-	b.camera = rig.StartCamera(t, rig.MCVideo("tcp://192.0.2.1:5060", rig.Unit)+fmt.Sprintf(modemSection, port, unwritable)+rig.SmallSources)
+	b.camera = rig.StartCamera(t, rig.MCVideo("tcp://mcx.example.org:5060", rig.Unit)+fmt.Sprintf(modemSection, port, unwritable)+rig.SmallSources)
 	return b
 }
 

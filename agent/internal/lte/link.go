@@ -3,6 +3,7 @@ package lte
 import (
 	"context"
 	"log/slog"
+	"net"
 
 	"bodycam/hal/gpio"
 	"bodycam/modem"
@@ -18,6 +19,9 @@ type Link struct {
 
 // New prepares the driver of a section that has passed Validate. It touches no
 // device, so a missing modem never keeps the agent from starting.
+//
+// It replaces net.DefaultResolver with one that knows the modem's name servers, so
+// call it before starting anything that looks names up.
 func New(c Config, stateDir string, log *slog.Logger) (*Link, error) {
 	l := &Link{log: log, lineName: c.PowerOffLine}
 	o := c.options(stateDir)
@@ -26,8 +30,11 @@ func New(c Config, stateDir string, log *slog.Logger) (*Link, error) {
 		o.Power = l.setPower
 	}
 	var err error
-	l.Modem, err = modem.New(o)
-	return l, err
+	if l.Modem, err = modem.New(o); err != nil {
+		return nil, err
+	}
+	net.DefaultResolver = l.resolver()
+	return l, nil
 }
 
 // Run drives the modem until ctx ends, and leaves it powered. Its result is

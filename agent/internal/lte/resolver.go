@@ -11,10 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Resolver returns a resolver that follows the system's configuration, except
+// resolver returns a resolver that follows the system's configuration, except
 // while the modem is online with name servers that resolv_conf could not be
 // given, as on a read-only system. Then it asks those, through the modem.
-func (l *Link) Resolver() *net.Resolver {
+func (l *Link) resolver() *net.Resolver {
 	const dnsPort = 53
 	return &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, address string) (net.Conn, error) {
 		var dialer net.Dialer
