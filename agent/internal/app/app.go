@@ -7,7 +7,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -118,7 +117,6 @@ func (a *agent) assemble() (err error) {
 		if a.modem, err = lte.New(*cfg.Modem, cfg.StateDir, a.Log); err != nil {
 			return err
 		}
-		net.DefaultResolver = a.modem.Resolver() // It adds the mobile network's name servers.
 	}
 	device := ""
 	if cfg.MCVideo != nil {
