@@ -72,6 +72,7 @@ fuzz:
 bench: build
 	@$(DEPS) test arm64 bench
 	go run ./build/bench
+	go test -run '^$$' -bench Clients -benchtime 300x ./ptt/internal/server
 
 install: build
 	build/dist/install.sh
