@@ -1,6 +1,7 @@
 package server
 
 import (
+	"crypto/rand"
 	"encoding/binary"
 	"io"
 	"slices"
@@ -20,16 +21,17 @@ func FuzzRequest(f *testing.F) {
 	f.Add("PUBLISH", "Event: presence\nExpires: 0\n", "application/pidf+xml", "<presence/>", false)
 	f.Add("SUBSCRIBE", "Event: presence\nAuthorization: Digest nonce=\"\n", "", "", true)
 	f.Add("MESSAGE", "", info().kind, info(flag("alert-ind", false), calling("chat", patrol), wrapped("originated-by", "URI", "x")).text, false)
+	s, _ := startLogging(f, io.Discard, site(calm+unlimited, ""))
+	ann, bob := dialWith(f, s, "ann", "udp", nil).terminal().chat(), dial(f, s, "bob").online()
 	f.Fuzz(func(t *testing.T, method, headers, kind, text string, inCall bool) {
-		s, _ := startLogging(t, io.Discard, site(unlimited, ""))
-		ann := dialWith(t, s, "ann", "udp", nil).terminal().chat()
 		d := ann.phone.dialog()
 		if inCall {
 			d = ann.dialog
 		}
 		d.cseq++
-		ann.send(d, method, "fuzz", headers, []part{{kind, text}})
-		dial(t, s, "bob").do("REGISTER", "").expect(t, 200)
+		ann.send(d, method, rand.Text(), headers, []part{{kind, text}})
+		bob.t = t
+		bob.do("REGISTER", "").expect(t, 200)
 	})
 }
 
@@ -40,13 +42,14 @@ func FuzzDatagram(f *testing.F) {
 	for _, seed := range [][]byte{nack, request, {0x80, 104, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0xf0, 0x7c}} {
 		f.Add(seed)
 	}
+	s, _ := startLogging(f, io.Discard, site(calm+unlimited, ""))
+	ann, old := joined(f, s, "ann"), dial(f, s, "old").terminal()
+	old.speech = ""
+	old.chat()
+	grant := ann.transmit()
+	old.watch()
 	f.Fuzz(func(t *testing.T, datagram []byte) {
-		s, _ := startLogging(t, io.Discard, site(calm+unlimited, ""))
-		ann, old := joined(t, s, "ann"), dial(t, s, "old").terminal()
-		old.speech = ""
-		old.chat()
-		grant := ann.transmit()
-		old.watch()
+		old.t = t
 		if len(datagram) >= 12 { // where RTP, and feedback, name a stream
 			datagram = slices.Clone(datagram)
 			binary.BigEndian.PutUint32(datagram[8:], grant.VideoSSRC.V)
