@@ -40,7 +40,7 @@ sink = "file:/tmp/seen.h264"
 bitrate_kbps = 300
 
 [buttons]
-transmit = "gpiochip0:0,active-high"
+transmit = "PTT_KEY,active-high"
 receive = "/dev/gpiochip0:1,active-low"
 debounce = "500ms"
 
@@ -64,14 +64,12 @@ ln -s video0 /dev/camera
 if grep -q armed /dev/vda; then start-agent; fi
 `
 
-var driverTests = []string{"camera", "m2m", "audio"}
-
 // TestBoard is one story on one board, since a boot costs more than most steps.
 func TestBoard(t *testing.T) {
 	rig.Binary(t, "mcvideod")
 	tools := vboard.Unpack(t, "v4l-utils", "v4l-utils")
 	programs := map[string]string{"/bin/bodycam": vboard.Build(t, "./agent/cmd/bodycam"), "/bin/v4l2-ctl": tools + "/bin/v4l2-ctl"}
-	for _, pkg := range driverTests {
+	for _, pkg := range []string{"camera", "audio", "m2m"} {
 		programs["/bin/"+pkg+".test"] = vboard.BuildTest(t, "./hal/"+pkg)
 	}
 	if !vboard.Isolate(t) {
@@ -95,11 +93,16 @@ func TestBoard(t *testing.T) {
 		},
 	}
 	disk := rig.WriteFile(t, s.dir, "disk", strings.Repeat("\n", 512))
-	s.Board = vboard.Boot(t, vboard.Machine{Initramfs: image.Initramfs(t), Disks: []string{disk}})
+	s.Board = vboard.Boot(t, vboard.Machine{Initramfs: image.Initramfs(t), Disks: []string{disk}, LineNames: []string{transmitLine: "PTT_KEY"}})
 
-	for _, pkg := range driverTests {
-		t.Run("driver "+pkg, func(t *testing.T) {
-			if out := s.Must(t, pkg+".test -test.v -test.run ^TestBoard"); !strings.Contains(out, "--- PASS") {
+	for _, driver := range []struct{ name, command string }{
+		{"camera", "camera.test"},
+		{"sound", "audio.test"},
+		{"multi-planar encoder", "m2m.test"},
+		{"single-planar encoder", "rmmod vicodec && insmod /modules/vicodec.ko multiplanar=0 && m2m.test"},
+	} {
+		t.Run(driver.name, func(t *testing.T) {
+			if out := s.Must(t, driver.command+" -test.v -test.run ^TestBoard"); !strings.Contains(out, "--- PASS") {
 				t.Errorf("no test ran:\n%s", out)
 			}
 		})

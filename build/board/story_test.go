@@ -81,7 +81,7 @@ func (s *story) presses() int { return strings.Count(s.Console(), "msg=press ") 
 
 func (s *story) doctor(t *testing.T) {
 	report := s.Must(t, "bodycam doctor --config /etc/bodycam.toml")
-	broken, err := s.Run(`sed 's/dev.camera/dev\/video2/; s/chip0:0/chip0:9/; s/Loopback,1/Absent,1/' /etc/bodycam.toml >/tmp/bad.toml
+	broken, err := s.Run(`sed 's/dev.camera/dev\/video2/; s/PTT_KEY/NO_KEY/; s/Loopback,1/Absent,1/' /etc/bodycam.toml >/tmp/bad.toml
 		bodycam doctor --config /tmp/bad.toml`)
 	if err == nil {
 		t.Error("doctor passed a wrong configuration")

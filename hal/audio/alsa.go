@@ -77,7 +77,7 @@ func openPCM(name string, capture bool, buffer time.Duration) (*alsaPCM, error) 
 		direction = C.SND_PCM_STREAM_CAPTURE
 	}
 	var handle *C.snd_pcm_t
-	if err := alsaError(C.snd_pcm_open(&handle, cName, direction, C.SND_PCM_NONBLOCK)); err != nil {
+	if err := alsaError(C.snd_pcm_open(&handle, cName, direction, C.SND_PCM_NONBLOCK)); err != nil { //nolint:gocritic // It faults cgo's own code.
 		return nil, err
 	}
 	p := &alsaPCM{handle: handle, capture: capture}

@@ -15,9 +15,9 @@ import (
 func loop(t *testing.T) (Microphone, <-chan error) {
 	s, err := OpenSpeaker("alsa:plughw:Loopback,0,7")
 	must(t, err)
-	ended := make(chan error, 1)
+	ended, closed := make(chan error, 1), make(chan struct{})
 	go func() {
-		defer close(ended)
+		defer close(closed)
 		defer s.Close()
 		var err error
 		for second := sine(1000, SampleRate); err == nil; {
@@ -27,7 +27,7 @@ func loop(t *testing.T) (Microphone, <-chan error) {
 	}()
 	m, err := OpenMicrophone("alsa:plughw:Loopback,1,7")
 	must(t, err)
-	t.Cleanup(func() { m.Close(); <-ended })
+	t.Cleanup(func() { m.Close(); <-closed })
 	return m, ended
 }
 

@@ -26,6 +26,8 @@ type Machine struct {
 	// Disks are raw images, which appear as /dev/vda and on. QEMU keeps no cache
 	// of them, so Kill loses just what the guest had not written.
 	Disks []string
+	// LineNames names the lines of gpiochip0 in the device tree.
+	LineNames []string
 	// Args are further arguments for QEMU.
 	Args []string
 }
@@ -91,7 +93,14 @@ func (m Machine) arguments(t *testing.T, dir string) []string {
 	for _, disk := range m.Disks {
 		args = append(args, "-drive", "if=virtio,format=raw,file="+strings.ReplaceAll(disk, ",", ",,"))
 	}
-	return append(args, m.Args...)
+	args = append(args, m.Args...)
+	if m.LineNames != nil {
+		tree := filepath.Join(dir, "dtb")
+		output(t, exec.Command("qemu-system-aarch64", append(args, "-machine", "dumpdtb="+tree)...))
+		output(t, exec.Command("fdtput", append([]string{"-t", "s", tree, "/pl061@9030000", "gpio-line-names"}, m.LineNames...)...))
+		args = append(args, "-dtb", tree)
+	}
+	return args
 }
 
 // Kill cuts the power.

@@ -57,10 +57,10 @@ const (
 )
 
 type capability struct {
-	driver                          [16]byte
-	card, bus                       [32]byte
-	version, capabilities, nodeCaps uint32
-	_                               [3]uint32
+	_                         [16]byte
+	card, _                   [32]byte
+	_, capabilities, nodeCaps uint32
+	_                         [3]uint32
 }
 
 type formatDescription struct {
@@ -110,10 +110,10 @@ type streamParameters struct {
 }
 
 type selection struct {
-	kind, target, _ uint32
-	left, top       int32
-	width, height   uint32
-	_               [9]uint32
+	kind          uint32
+	_             [4]uint32 // zeros: the crop target, no flags, and the top left corner
+	width, height uint32
+	_             [9]uint32
 }
 
 type control struct {
