@@ -64,7 +64,11 @@ func killRepeatedly(t *testing.T, seed uint64, kills int, config string, exportF
 		if i >= 0 && rows[i].Seconds > 0 {
 			end = play(t, out, rows[i].ID).end(t)
 		}
-		losses = append(losses, r.killed.Sub(end))
+		lost := r.killed.Sub(end)
+		if lost > 1500*time.Millisecond {
+			t.Logf("a kill %v after the launch cost %v", r.killed.Sub(r.launched), lost)
+		}
+		losses = append(losses, lost)
 	}
 	return losses
 }

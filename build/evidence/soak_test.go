@@ -24,7 +24,7 @@ func checkLosses(t *testing.T, what string, losses []time.Duration) {
 	worst := losses[len(losses)-1]
 	t.Logf("%d %s: median %v lost, at most %v", len(losses), what, losses[len(losses)/2].Round(time.Millisecond), worst.Round(time.Millisecond))
 	if worst > 2*time.Second {
-		t.Errorf("over 2 s were lost: %v", losses)
+		t.Errorf("over 2 s were lost: %v", slices.DeleteFunc(losses, func(d time.Duration) bool { return d <= 2*time.Second }))
 	}
 }
 

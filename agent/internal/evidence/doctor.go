@@ -43,7 +43,7 @@ func checkStorage(cfg Config, root string) doctor.Finding {
 	const fix = "upload or export recordings, or fit more storage"
 	switch {
 	case !room.roomy():
-		return finding(name, doctor.Fail, "storage is full: " + detail, fix)
+		return finding(name, doctor.Fail, "storage is full: "+detail, fix)
 	case usable < cfg.warnBytes():
 		return finding(name, doctor.Warn, detail, fix)
 	}
@@ -54,13 +54,13 @@ func checkKey(path string) doctor.Finding {
 	const name = "evidence signing key"
 	key, err := chain.ReadPrivateKey(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return finding(name, doctor.OK, path + " will be made at the first start", "")
+		return finding(name, doctor.OK, path+" will be made at the first start", "")
 	}
 	if err != nil {
 		return finding(name, doctor.Fail, err.Error(), "restore the key, or move the file away to have a new one made")
 	}
 	public, _ := chain.PublicKey(key) // it was read as Ed25519
-	return finding(name, doctor.OK, "fingerprint " + chain.Fingerprint(public), "")
+	return finding(name, doctor.OK, "fingerprint "+chain.Fingerprint(public), "")
 }
 
 func checkEncryption(cfg Config) doctor.Finding {
@@ -79,7 +79,7 @@ func checkUpload(ctx context.Context, cfg *upload.Config) doctor.Finding {
 	case err != nil:
 		return finding(name, doctor.Fail, err.Error(), "check the link and the keys of [evidence.upload]")
 	case denied:
-		return finding(name, doctor.Warn, cfg.Endpoint + " answers, but denies a look at the bucket", "expected with write-only credentials; otherwise check access_key and the secret")
+		return finding(name, doctor.Warn, cfg.Endpoint+" answers, but denies a look at the bucket", "expected with write-only credentials; otherwise check access_key and the secret")
 	}
 	return finding(name, doctor.OK, fmt.Sprintf("bucket %q found at %s", cfg.Bucket, cfg.Endpoint), "")
 }
