@@ -6,7 +6,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"bodycam/ptt/internal/body"
-	"bodycam/ptt/internal/server/config"
 	"bodycam/ptt/internal/sipx"
 )
 
@@ -63,7 +62,7 @@ func (s *Server) alertRequest(r *request) *sip.Response {
 	}
 	subject, member := r.from, g.members[r.from]
 	if !raise && r.info.OriginatedBy != "" {
-		subject = s.users[config.Key(r.info.OriginatedBy)]
+		subject = s.users[sipx.Canonical(r.info.OriginatedBy)]
 	}
 	if raise && member.NoEmergency || subject != r.from && (subject == nil || !member.Dispatcher || subject.alert != g) {
 		return r.refuse(sip.StatusForbidden, warnNotAllowed, "function not allowed due to user authorisation")

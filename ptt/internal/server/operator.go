@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"bodycam/ptt/internal/server/config"
 	"bodycam/ptt/internal/server/control"
 	"bodycam/ptt/internal/server/relay"
+	"bodycam/ptt/internal/sipx"
 )
 
 // Snapshot is the server's state at one moment. Users and groups are in the
@@ -163,11 +163,11 @@ func (s *Server) StopRemote(group, user string) error {
 func (s *Server) operate(action, group, user string, do func(control.Function, time.Time, string) error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if u := s.users[config.Key(user)]; u != nil {
+	if u := s.users[sipx.Canonical(user)]; u != nil {
 		user = u.ID
 	}
 	err := errors.New("the group has no call")
-	if g := s.groups[config.Key(group)]; g != nil && g.call != nil {
+	if g := s.groups[sipx.Canonical(group)]; g != nil && g.call != nil {
 		c := g.call
 		err = do(c.function, time.Now(), user)
 		c.flush()

@@ -11,7 +11,6 @@ import (
 
 	"bodycam/ptt/internal/body"
 	"bodycam/ptt/internal/sdp"
-	"bodycam/ptt/internal/server/config"
 	"bodycam/ptt/internal/server/sipnet"
 	"bodycam/ptt/internal/sipx"
 )
@@ -160,7 +159,7 @@ func (s *Server) dispatch(r *request) *sip.Response {
 	case sipx.HasToTag(r.Request) && r.Method != sip.SUBSCRIBE && r.Method != sip.REGISTER && r.Method != sip.PUBLISH:
 		return s.inDialog(r)
 	case r.Method == sip.OPTIONS:
-		if u := s.users[config.Key(r.user)]; u != nil {
+		if u := s.users[sipx.Canonical(r.user)]; u != nil {
 			r.user = u.ID
 		}
 		return r.capabilities(sip.StatusOK)

@@ -118,15 +118,15 @@ func (s *Server) Addr(transport string) netip.AddrPort {
 func (s *Server) enrol() {
 	for _, c := range s.config.Users {
 		u := newUser(c, s.config.Limits.RequestsPerSecond)
-		s.users[config.Key(c.ID)], s.userList = u, append(s.userList, u)
+		s.users[sipx.Canonical(c.ID)], s.userList = u, append(s.userList, u)
 	}
 	for _, c := range s.config.Groups {
 		g := &group{Group: c, members: map[*user]config.Member{}}
 		g.uri, _ = sipx.ParseURI(c.ID)
 		for _, m := range c.Members {
-			g.members[s.users[config.Key(m.User)]] = m
+			g.members[s.users[sipx.Canonical(m.User)]] = m
 		}
-		s.groups[config.Key(c.ID)], s.groupList = g, append(s.groupList, g)
+		s.groups[sipx.Canonical(c.ID)], s.groupList = g, append(s.groupList, g)
 	}
 }
 

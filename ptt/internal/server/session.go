@@ -200,7 +200,7 @@ func (x *session) onControl(m wire.Message) {
 		if !x.isServer() { // A client may name only an alias that is its own.
 			m.Alias = x.user.alias(m.Alias)
 		}
-		if target := c.server.users[config.Key(m.User)]; target != nil {
+		if target := c.server.users[sipx.Canonical(m.User)]; target != nil {
 			m.User = target.ID
 		}
 		if x.established {

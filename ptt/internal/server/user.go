@@ -86,7 +86,7 @@ func (r *request) newBinding() *binding {
 // admit identifies, authenticates and authorises the sender of a request outside
 // a dialog, and reads its body. It returns nil, or the refusal.
 func (s *Server) admit(r *request) *sip.Response {
-	u := s.users[config.Key(r.user)]
+	u := s.users[sipx.Canonical(r.user)]
 	known := u != nil && u.binding != nil && u.binding.flow == r.flow && u.binding.direct && !r.proxied
 	if failures := s.strangers[r.flow.Addr()]; !known && failures != nil && failures.TokensAt(r.now) < 1 {
 		return r.tooMany()
@@ -250,7 +250,7 @@ func (u *user) follows(g *group) bool {
 
 // groupFor finds a group of which the sender is a member, or else the refusal.
 func (s *Server) groupFor(r *request, uri string) (*group, *sip.Response) {
-	g := s.groups[config.Key(uri)]
+	g := s.groups[sipx.Canonical(uri)]
 	if g == nil {
 		return nil, r.refuse(sip.StatusNotFound, warnNoSuchGroup, "group document does not exist")
 	}

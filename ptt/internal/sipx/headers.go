@@ -159,9 +159,10 @@ func ParseURI(text string) (sip.Uri, error) {
 
 // SameURI compares identities: the host without regard to case, a number
 // without its visual separators, and neither with its parameters.
-func SameURI(a, b string) bool { return canonical(a) == canonical(b) }
+func SameURI(a, b string) bool { return Canonical(a) == Canonical(b) }
 
-func canonical(text string) string {
+// Canonical is the same for URIs that name the same identity.
+func Canonical(text string) string {
 	uri, err := ParseURI(text)
 	switch {
 	case err != nil:

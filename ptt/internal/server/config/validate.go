@@ -55,20 +55,8 @@ func (c checker) uri(key, text string) {
 // unique checks that an identity has not been seen, and adds it.
 func (c checker) unique(seen map[string]bool, key, uri string) {
 	c.uri(key, uri)
-	c.refuse(uri != "" && seen[Key(uri)], key, fmt.Sprintf("%q is listed twice", uri))
-	seen[Key(uri)] = true
-}
-
-// Key is the same for URIs that name the same identity.
-func Key(text string) string {
-	uri, err := sipx.ParseURI(text)
-	switch {
-	case err != nil:
-		return text
-	case uri.Scheme == "tel":
-		return "tel:" + strings.NewReplacer("-", "", ".", "", "(", "", ")", "").Replace(uri.Raw())
-	}
-	return fmt.Sprintf("sip:%s@%s:%d", uri.User, strings.ToLower(uri.Host), uri.Port)
+	c.refuse(uri != "" && seen[sipx.Canonical(uri)], key, fmt.Sprintf("%q is listed twice", uri))
+	seen[sipx.Canonical(uri)] = true
 }
 
 // Validate implements conffile.Document.
@@ -183,7 +171,7 @@ func (g Group) validate(c checker, users map[string]bool) {
 	for i, m := range g.Members {
 		at := c.in("members", i)
 		at.unique(members, "user", m.User)
-		at.refuse(m.User != "" && !users[Key(m.User)], "user", fmt.Sprintf("%q has no [[users]] table", m.User))
+		at.refuse(m.User != "" && !users[sipx.Canonical(m.User)], "user", fmt.Sprintf("%q has no [[users]] table", m.User))
 		at.refuse(m.NonControlling && m.Dialect == wire.Legacy, "dialect", "a non-controlling function needs two SSRCs")
 	}
 }
