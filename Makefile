@@ -29,7 +29,8 @@ demo-arm64: build arm64
 	@$(DEMO) -arm64
 
 console: build
-	@go run ./build/console -video '$(VIDEO)' -audio '$(AUDIO)'
+	@go build -o .cache/bin/ ./build/console
+	@.cache/bin/console -video '$(VIDEO)' -audio '$(AUDIO)'
 
 $(LINT):
 	@echo "Installing golangci-lint $(LINT_VERSION) in .cache/bin"
