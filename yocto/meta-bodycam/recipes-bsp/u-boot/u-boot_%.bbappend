@@ -1,2 +1,2 @@
 FILESEXTRAPATHS:prepend := "${THISDIR}/files:"
-SRC_URI:append:bodycam = " file://bodycam.cfg"
+SRC_URI:append:bodycam-os = " file://bodycam.cfg"

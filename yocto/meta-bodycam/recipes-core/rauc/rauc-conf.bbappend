@@ -1,12 +1,12 @@
-FILESEXTRAPATHS:prepend:bodycam := "${THISDIR}/files:"
-PACKAGE_ARCH:bodycam = "${MACHINE_ARCH}"
+FILESEXTRAPATHS:prepend:bodycam-os := "${THISDIR}/files:"
+PACKAGE_ARCH:bodycam-os = "${MACHINE_ARCH}"
 
 # The certificates that bundles must be signed under, named in local.conf.
 BODYCAM_KEYRING ??= ""
-RAUC_KEYRING_URI:bodycam = ""
+RAUC_KEYRING_URI:bodycam-os = ""
 do_install[file-checksums] += "${@'${BODYCAM_KEYRING}:True' if d.getVar('BODYCAM_KEYRING') else ''}"
 
-do_install:bodycam() {
+do_install:bodycam-os() {
 	if ! grep -qs 'BEGIN CERTIFICATE' "${BODYCAM_KEYRING}" || grep -q 'PRIVATE KEY' "${BODYCAM_KEYRING}"; then
 		bbfatal "Set BODYCAM_KEYRING to the absolute path of a PEM file with certificates and no key."
 	fi
