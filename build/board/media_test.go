@@ -80,7 +80,7 @@ func expectBars(t *testing.T, file string) {
 	t.Helper()
 	const w, y, c, g, m, r, b, k = "111", "110", "011", "010", "101", "100", "001", "000"
 	want := w + y + c + g + m + r + b + k
-	pixels := decode(t, file, "-vsync", "passthrough", "-vf", "crop=iw:2:0:ih*5/6,format=rgb24,scale=8:1:flags=area", "-f", "rawvideo", "-pix_fmt", "rgb24")
+	pixels := decode(t, file, "-vsync", "passthrough", "-vf", "setpts=N/TB,crop=iw:2:0:ih*5/6,format=rgb24,scale=8:1:flags=area", "-f", "rawvideo", "-pix_fmt", "rgb24")
 	if len(pixels) < 8*len(want) {
 		t.Fatalf("%s has %d pictures", file, len(pixels)/len(want))
 	}
