@@ -23,18 +23,17 @@ func (c *Client) takeInvite(r request) {
 	forced := strings.HasPrefix(strings.ToLower(sipx.Get(r.Request, "Priv-Answer-Mode")), "auto")
 	switch {
 	case remote && (!allowed || c.Encode == nil):
-		c.notify(NoticeRemoteRefused, info.CallingUser, info.SessionType+" is not allowed")
+		c.noteRefusal(r, "not allowed")
 		r.refuse(sip.StatusForbidden, "Forbidden", warnNotAllowed, "function not allowed due to local policy")
 	case c.DeclineCalls && !forced && !remote:
 		r.refuse(sip.StatusTemporarilyUnavailable, "Temporarily Unavailable", warnDeclined, "user declined the call invitation")
 	case c.busyFor(info, remote):
-		if remote {
-			c.notify(NoticeRemoteRefused, info.CallingUser, info.SessionType+" while busy")
-		}
+		c.noteRefusal(r, "busy")
 		r.Reply(sip.StatusBusyHere, "Busy Here")
 	default:
 		if err := c.answer(r, remote); err != nil {
 			c.Log.Warn("incoming call refused", "caller", info.CallingUser, "error", err)
+			c.noteRefusal(r, err.Error())
 			r.Reply(sip.StatusNotAcceptableHere, "Not Acceptable Here")
 		}
 	}
@@ -43,6 +42,13 @@ func (c *Client) takeInvite(r request) {
 // startsCamera reports whether a call is one in which the callee sends (clauses 12.2 and 15).
 func startsCamera(info body.Info) bool {
 	return info.SessionType == body.VideoPull || info.SessionType == body.Ambient && info.AmbientViewingType != "local-init"
+}
+
+// noteRefusal reports a refused request, if it would have started the camera.
+func (c *Client) noteRefusal(r request, why string) {
+	if startsCamera(r.info) {
+		c.notify(NoticeRemoteRefused, r.info.CallingUser, r.info.SessionType+": "+why)
+	}
 }
 
 // busyFor reports whether the present call matters more than an incoming one. Merely
@@ -83,7 +89,7 @@ func (c *Client) answer(r request, remote bool) error {
 		return err
 	}
 	if c.call != nil {
-		c.hangUp("another call has come in")
+		c.stepOut("another call has come in")
 	}
 	c.call = k
 	implicit := participant.NotOffered
@@ -121,8 +127,22 @@ func (c *Client) takeReinvite(r request) {
 	c.takeCallState(r.info)
 }
 
+// takeAck reads the answer to an offer in our 200 (RFC 3261 section 14.2).
+func (c *Client) takeAck(r request) {
+	k := c.call
+	k.offered = false
+	params, err := k.media.Accept(r.parts.Find(body.TypeSDP))
+	if err != nil {
+		c.loseCall(fmt.Errorf("unusable answer: %w", err))
+		return
+	}
+	k.params = params
+	k.keepAlive(c.now)
+	c.refitSender()
+}
+
 // acceptOffer applies a request's offer and session timer, and returns the 200.
-// Within a call, a request without an offer changes nothing.
+// A re-INVITE without an offer gets ours.
 func (c *Client) acceptOffer(k *call, r request) (res *sip.Response, err error) {
 	ours := func(offered sdp.Params) sdp.Params {
 		return sdp.Params{
@@ -139,6 +159,7 @@ func (c *Client) acceptOffer(k *call, r request) (res *sip.Response, err error) 
 		}
 	} else if r.IsInvite() {
 		text, err = k.media.Offer(ours(k.params))
+		k.offered = true
 	}
 	if err != nil {
 		return nil, err

@@ -16,6 +16,10 @@ import (
 	"bodycam/ptt/internal/wire"
 )
 
+// maxSources is how many streams a call may carry before it is joined afresh, at
+// a quiet moment. SRTP must remember every SSRC for as long as its key is in use.
+const maxSources = 10_000
+
 // call is the one call that the client is in or is setting up.
 type call struct {
 	dialog *sipx.Dialog
@@ -31,7 +35,9 @@ type call struct {
 	// remote is set if the call exists for us to send at somebody else's wish.
 	remote bool
 
-	up       bool // The 200 has been received or sent.
+	up bool // The 200 has been received or sent.
+	// offered is set while the answer to an offer in our 200 is due in the ACK.
+	offered  bool
 	inviting bool // An INVITE of ours awaits its answer.
 	since    time.Time
 	timer    sessionTimer
@@ -49,6 +55,7 @@ type call struct {
 	starting  <-chan struct{} // Closed at the sender's first packet; nil after.
 	live      bool
 	playing   map[participant.StreamID]*media.Stream
+	sources   int // Streams sent and played so far.
 	// tried holds the streams that AutoReceive has asked for.
 	tried map[participant.StreamID]bool
 }
@@ -96,7 +103,9 @@ func (k *call) close() {
 // establish starts transmission control, once the 200 has been received or sent.
 func (c *Client) establish(originator bool, implicit participant.Implicit) {
 	k := c.call
-	k.up, k.since, c.rejoin = true, c.now, ""
+	if k.up, k.since = true, c.now; c.inOwnGroup(k) {
+		c.rejoin = ""
+	}
 	if c.link.refused == nil {
 		c.problem = ""
 	}
@@ -139,6 +148,8 @@ func (c *Client) advanceCall() {
 	case k.inviting:
 	case c.mustLeave(k):
 		c.hangUp("the wearer needs the group")
+	case k.sources > maxSources && !c.urgent() && k.sender == nil && len(k.playing) == 0:
+		c.stepOut("its keys have served long enough")
 	case c.inOwnGroup(k) && k.urgency != c.urgency.forCall() && c.reached(k.timer.notBefore):
 		c.reinvite(c.urgency.forCall())
 	default:
@@ -164,13 +175,16 @@ func (c *Client) mustLeave(k *call) bool {
 // closeCall stops all media and frees the call. A press that is the wearer's own stays.
 func (c *Client) closeCall() {
 	k := c.call
+	// What was meant for one caller, or started by one, must not go on to the group.
+	if c.press.remote || k.sessionType == body.Private && c.urgency.wanted == Normal {
+		if c.press.wanted && !c.press.remote {
+			c.notify(NoticeStopped, "", "the private call has ended")
+		}
+		c.press = press{}
+	}
 	c.perform(k.floor.Release(c.now))
 	k.close()
 	c.call = nil
-	// What was meant for one caller, or started by one, must not go on to the group.
-	if c.press.remote || k.sessionType == body.Private && c.urgency.wanted == Normal {
-		c.press = press{}
-	}
 	c.again()
 }
 
@@ -191,11 +205,21 @@ func (c *Client) loseCall(why error) {
 	c.closeCall()
 	c.complain("call lost", why)
 	c.redial.lose(c.now, k.since)
+	c.planRejoin(k)
+	c.sendBye(k)
+}
+
+// stepOut leaves a call for a while. The group's is joined again afterwards.
+func (c *Client) stepOut(why string) {
+	c.planRejoin(c.call)
+	c.hangUp(why)
+}
+
+func (c *Client) planRejoin(k *call) {
 	if k.up && k.sessionType == body.Prearranged && c.inOwnGroup(k) && !k.broadcast {
 		identity := k.dialog.Target()
 		c.rejoin = identity.String()
 	}
-	c.sendBye(k)
 }
 
 func (c *Client) sendBye(k *call) {

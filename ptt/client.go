@@ -5,6 +5,7 @@ package ptt
 
 import (
 	"context"
+	"log/slog"
 	"net/netip"
 	"reflect"
 	"sync"
@@ -58,6 +59,9 @@ func NewClient(config Config) (*Client, error) {
 	c := &Client{
 		settings: s, tracker: wire.Tracker{Pinned: s.dialect}, urgency: urgency{wanted: Normal},
 		events: make(chan func()), poke: make(chan struct{}, 1), changed: make(chan struct{}, 1), stopped: make(chan struct{}),
+	}
+	if s.AlertStands {
+		c.urgency.alert = alertUnsure
 	}
 	c.status.Store(c.snapshot())
 	return c, nil
@@ -212,7 +216,7 @@ func (c *Client) publish() {
 func (c *Client) snapshot() *Status {
 	s := &Status{
 		Transmit: c.transmitState(), Wanted: c.press.wanted, Remote: c.press.remote, Problem: c.problem, MBMS: "off",
-		Urgency: c.urgency.wanted, UrgencyConfirmed: c.urgencyConfirmed(),
+		Urgency: c.urgency.wanted, UrgencyConfirmed: c.urgencyConfirmed(), AlertStands: c.urgency.alert != alertOff,
 	}
 	if c.Radio != nil {
 		s.MBMS = "none"
@@ -232,7 +236,13 @@ func (c *Client) snapshot() *Status {
 
 func (c *Client) notify(kind NoticeKind, user, text string) {
 	n := Notice{Kind: kind, User: user, Text: text, Covert: c.call != nil && c.call.covert()}
-	c.Log.Info("notice", "kind", kind, "user", user, "text", text)
+	if kind == NoticeRemoteStart || kind == NoticeRemoteRefused { // Logged at any level.
+		record := slog.NewRecord(c.now, slog.LevelWarn, "notice", 0)
+		record.Add("kind", kind, "user", user, "text", text)
+		_ = c.Log.Handler().Handle(c.ctx, record) // There is nowhere else to say so.
+	} else {
+		c.Log.Info("notice", "kind", kind, "user", user, "text", text)
+	}
 	if c.Notify != nil {
 		c.Notify(n)
 	}

@@ -73,6 +73,10 @@ type Config struct {
 	// overridden by another. By default that is left to the server.
 	EndOverridden bool
 
+	// AlertStands is Status.AlertStands from before a restart. The client cancels
+	// that alert, unless it is told of an emergency first.
+	AlertStands bool
+
 	// Priority and ReceptionPriority are asked for; 0 is normal.
 	Priority, ReceptionPriority uint8
 	ResourcePriority            ResourcePriority

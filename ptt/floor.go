@@ -29,7 +29,7 @@ func (c *Client) setPress(on bool) {
 				k.asked = false
 			}
 		}
-		c.press = press{wanted: true, remote: c.press.remote && c.urgency.wanted == Normal}
+		c.press = press{wanted: true}
 	case k != nil && k.covert():
 		// Only the viewer ends ambient viewing (TS 24.281 clause 15.2.1.3).
 	case k != nil && k.remote:
@@ -48,7 +48,8 @@ func (c *Client) advanceFloor() {
 		c.perform(k.floor.Wake(c.now))
 	}
 	// An upgrade carries the request itself, at the priority that it wins.
-	if k := c.established(); k != nil && c.press.wanted && !k.asked && !c.mustLeave(k) && !c.upgradeDue(k) {
+	if k := c.established(); k != nil && c.press.wanted && !k.asked && !c.mustLeave(k) &&
+		(!c.upgrading(k) || c.reached(c.urgency.since.Add(upgradeWait))) {
 		k.asked = true
 		c.perform(k.floor.Transmit(c.now))
 	}
@@ -102,6 +103,7 @@ func (c *Client) perform(actions []participant.Action) {
 func (c *Client) startSender(audioSSRC, videoSSRC uint32) {
 	k := c.call
 	k.stopSender()
+	k.sources++
 	k.sender = k.media.Transmit(audioSSRC, videoSSRC, func(s *media.Sender) Encoder {
 		p := s.Profile()
 		uplink := Uplink{
@@ -163,7 +165,9 @@ func (c *Client) takeNotice(n participant.Notice) {
 		c.notify(NoticeInterrupted, "", text)
 		c.loseCall(errors.New("the server does not answer on the control channel"))
 	case participant.Rejected, participant.QueueCancelled:
-		c.endPress(NoticeDenied, text)
+		if !c.upgrading(k) { // Else the press stands, for the upgrade to decide.
+			c.endPress(NoticeDenied, text)
+		}
 	case participant.Revoked, participant.EndedByServer, participant.DurationOver:
 		if k.floor.State() == participant.Queued {
 			c.notify(NoticeInterrupted, "", text)
@@ -188,6 +192,8 @@ func (c *Client) endPress(kind NoticeKind, why string) {
 	c.notify(kind, "", why)
 	if c.call.remote {
 		c.hangUp(why)
+	} else { // Withdraw an implicit request that is still on its way.
+		c.perform(c.call.floor.EndTransmission(c.now))
 	}
 }
 

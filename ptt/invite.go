@@ -67,14 +67,15 @@ func (c *Client) callFailed(urgency Urgency, rejoining bool, err error) {
 	r, refused := errors.AsType[*sipx.Refusal](err)
 	forgotten := refused && (r.Warning == warnUnknownUser || r.Warning == warnUnauthorised || r.Warning == warnNotAffiliated)
 	switch {
-	case refused && r.Passing():
-	case rejoining:
-		c.rejoin = ""
+	case rejoining && (!refused || !r.Passing() || c.urgent() || c.redial.failures > 3):
+		c.rejoin = "" // A press starts a new call.
 		return
+	case refused && r.Passing():
 	case forgotten && c.now.Sub(l.since) > stableAfter:
 		c.dropLink(err)
 		return
-	case forgotten && c.redial.failures < 3: // An affiliation takes a moment.
+	case forgotten && l.disowned < 3: // An affiliation takes a moment.
+		l.disowned++
 	case refused && r.Status == sip.StatusNotAcceptableHere && c.Insecure && c.Keys != nil && !l.clear:
 		l.clear = true
 		return
@@ -96,7 +97,6 @@ func (c *Client) reinvite(urgency Urgency) {
 	changing := urgency != k.urgency
 	implicit := changing && urgency != Normal && c.press.wanted && (state == participant.NoPermission || state == participant.Queued)
 	if implicit {
-		k.asked = true
 		k.floor.OfferImplicit()
 	}
 	c.invite(urgency, implicit, func(outcome participant.Implicit, err error) {
@@ -113,6 +113,9 @@ func (c *Client) reinvite(urgency Urgency) {
 		}
 		c.perform(k.floor.Update(c.now, k.session(outcome)))
 		c.refitSender()
+		if changing { // A request that was turned down meanwhile gets another chance.
+			k.asked = k.floor.State() != participant.NoPermission
+		}
 	})
 }
 

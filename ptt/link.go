@@ -26,6 +26,8 @@ type link struct {
 	refreshAt  time.Time // Zero while a refresh is under way.
 	refused    error     // What the server refused short of the registration.
 	affiliated bool
+	// disowned counts the calls refused because the server did not know us yet.
+	disowned int
 	// heard is when the server last answered or asked anything.
 	heard   time.Time
 	probing bool

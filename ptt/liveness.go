@@ -58,8 +58,11 @@ func (c *Client) probe() {
 	}
 	l.probing = true
 	c.onLink(func() error { return l.Probe(l.ctx, dialog) }, func(err error) {
-		// A server that has forgotten the call has probably forgotten us.
-		if l.probing = false; err != nil && c.call == k {
+		l.probing = false
+		r, refused := errors.AsType[*sipx.Refusal](err)
+		// Media that still comes outweighs a proxy's trouble. A server that has
+		// forgotten the call has probably forgotten us.
+		if refused && c.call == k && (r.EndsDialog() || c.now.Sub(k.media.Heard()) > probeSending) {
 			c.dropLink(err)
 		}
 	})

@@ -67,6 +67,7 @@ func (c *Client) autoReceive() {
 func (c *Client) play(s participant.Stream) {
 	if k := c.call; c.Play != nil {
 		k.stopPlaying(s.ID)
+		k.sources++
 		k.playing[s.ID] = k.media.Receive(s.AudioSSRC.V, s.VideoSSRC.V, c.Play(s.User, k.media.Profile().Format.Format.Band))
 	}
 }

@@ -44,9 +44,7 @@ func (c *Client) trusts(r request) bool {
 
 func (c *Client) refuseStranger(r request) {
 	c.Log.Warn("request refused: its sender is neither the PSI nor listed as trusted", "method", r.Method, "sender", r.sender())
-	if startsCamera(r.info) {
-		c.notify(NoticeRemoteRefused, r.info.CallingUser, r.info.SessionType+" from the untrusted "+r.sender())
-	}
+	c.noteRefusal(r, r.sender()+" is not trusted")
 	r.Reply(sip.StatusForbidden, "Forbidden")
 }
 
@@ -70,6 +68,10 @@ func (c *Client) serve(in *sipx.Incoming) {
 	k := c.call
 	inCall := k != nil && k.dialog.Has(in.Request)
 	switch {
+	case in.IsAck():
+		if inCall && k.offered {
+			c.takeAck(r)
+		}
 	case inCall && in.Method == sip.BYE:
 		r.ok()
 		c.endedByServer()
@@ -83,6 +85,7 @@ func (c *Client) serve(in *sipx.Incoming) {
 	case !inCall && (in.IsInvite() || in.Method == sip.MESSAGE) && !c.trusts(r):
 		c.refuseStranger(r)
 	case r.unsupported() != "":
+		c.noteRefusal(r, "it needs an extension")
 		res := r.Response(sip.StatusBadExtension, "Bad Extension")
 		sipx.Add(res, "Unsupported", r.unsupported())
 		r.Respond(res)

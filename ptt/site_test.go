@@ -140,20 +140,25 @@ func (n *network) join(user string, adjust ...func(*ptt.Config)) *member {
 
 func (n *network) start(user string, adjust ...func(*ptt.Config)) *member {
 	n.t.Helper()
-	m := &member{t: n.t}
+	return startMember(n.t, n.Addr("tcp").String(), user, adjust...)
+}
+
+func startMember(t *testing.T, server, user string, adjust ...func(*ptt.Config)) *member {
+	t.Helper()
+	m := &member{t: t}
 	c := ptt.Config{
-		Server: "tcp://" + n.Addr("tcp").String(), PSI: psi, User: user, Group: group, Insecure: true, AutoReceive: user == desk,
+		Server: "tcp://" + server, PSI: psi, User: user, Group: group, Insecure: true, AutoReceive: user == desk,
 		Encode: m.encode, Play: func(string, amr.Band) ptt.Sink { return sink{m} },
 	}
-	m.journal, c.Log = newJournal(n.t, user)
+	m.journal, c.Log = newJournal(t, user)
 	for _, f := range adjust {
 		f(&c)
 	}
 	var err error
 	if m.Client, err = ptt.NewClient(c); err != nil {
-		n.t.Fatal(err)
+		t.Fatal(err)
 	}
-	m.stop = running(n.t, m.Run)
+	m.stop = running(t, m.Run)
 	return m
 }
 

@@ -52,6 +52,8 @@ type Status struct {
 	// server has accepted the alert or the call.
 	Urgency          Urgency `json:"urgency"`
 	UrgencyConfirmed bool    `json:"urgency_confirmed"`
+	// AlertStands is set while the server may hold an alert of ours.
+	AlertStands bool `json:"alert_stands,omitempty"`
 
 	// MBMS is "off", "none", "announced", "available" or "listening".
 	MBMS string `json:"mbms"`

@@ -8,8 +8,12 @@ import (
 	"bodycam/ptt/internal/sipx"
 )
 
-// alertRetry is the wait after the server was too busy for an alert.
-const alertRetry = time.Second
+const (
+	// alertRetry is the wait after the server was too busy for an alert.
+	alertRetry = time.Second
+	// upgradeWait is how long a request is held back so that it can go as urgent.
+	upgradeWait = time.Second
+)
 
 // alertState is what the server knows of our alert (MVEA, TS 24.281 annex G.5).
 type alertState uint8
@@ -25,6 +29,7 @@ const (
 // urgency is the wearer's emergency state, which outlives calls and registrations.
 type urgency struct {
 	wanted Urgency
+	since  time.Time
 	// The server has refused what is wanted for the call, or for the alert.
 	callRefused, alertRefused bool
 	alert                     alertState
@@ -52,6 +57,10 @@ func (c *Client) setUrgency(wanted Urgency) {
 		wanted = Normal
 	}
 	u := &c.urgency
+	if wanted != u.wanted && u.alert == alertOn { // Its cancellation may have been refused.
+		u.alert = alertUnsure
+	}
+	u.since = c.now
 	u.wanted, u.callRefused, u.alertRefused, u.alertAt = wanted, false, false, time.Time{}
 	if wanted == Normal {
 		return
@@ -67,10 +76,10 @@ func (c *Client) urgencyConfirmed() bool {
 	return u.wanted == Emergency && u.alert == alertOn || u.wanted != Normal && k != nil && k.urgency == u.wanted
 }
 
-// upgradeDue reports whether a re-INVITE is about to raise the call's urgency, or is under way.
-func (c *Client) upgradeDue(k *call) bool {
+// upgrading reports whether the call's urgency is yet to be raised.
+func (c *Client) upgrading(k *call) bool {
 	wanted := c.urgency.forCall()
-	return wanted != Normal && wanted != k.urgency && !k.timer.notBefore.After(c.now)
+	return wanted != Normal && wanted != k.urgency
 }
 
 // acceptUrgency takes the 200 to an INVITE that asked for urgency.

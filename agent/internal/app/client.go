@@ -26,6 +26,7 @@ func (a *agent) newClient() (*ptt.Client, error) {
 	// The same on every start, without anything stored; the ID itself stays secret.
 	machine, _ := os.ReadFile("/etc/machine-id")
 	config.ClientID = uuid.NewSHA1(uuid.NameSpaceURL, append(machine, config.User...)).URN()
+	config.AlertStands = a.intents.found.Alert && a.intents.found.Urgency != ptt.Emergency
 	config.Log, config.Notify = a.Log, a.notice
 	config.Play = func(user string, band amr.Band) ptt.Sink { return a.player.Open(user, band) }
 	if a.config.Camera != nil {

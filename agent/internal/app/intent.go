@@ -22,6 +22,8 @@ type intent struct {
 	Transmit bool `json:"transmit"`
 	// Urgency outlives everything, as the alert at the server does.
 	Urgency ptt.Urgency `json:"urgency"`
+	// Alert stays set after a cancellation until the server has taken it.
+	Alert bool `json:"alert"`
 }
 
 // storedIntent is the file intent.json in the state directory.
@@ -86,7 +88,8 @@ func (i *intents) run(ctx context.Context) {
 			default:
 			}
 			if unwritten || last.Transmit {
-				i.write(intent{Urgency: last.Urgency})
+				last.Transmit = false
+				i.write(last)
 			}
 			return
 		}

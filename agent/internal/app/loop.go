@@ -108,7 +108,7 @@ func (a *agent) refresh() {
 	s.Indicators = a.board.Feedback.Shown()
 	a.latest.Store(s)
 	a.limiter.limit(a.config.Live.BitrateKbps * 10 * s.Power.RatePercent)
-	a.intents.keep(intent{Transmit: s.Wanted && !s.Remote, Urgency: s.Urgency})
+	a.intents.keep(intent{Transmit: s.Wanted && !s.Remote, Urgency: s.Urgency, Alert: s.AlertStands})
 	if a.recorder != nil {
 		a.followRecorder(before, s)
 	}

@@ -21,7 +21,8 @@ type delivery struct {
 	packets  int
 	bytes    int
 	loss     float64
-	// lag is from sending the newest packet reported until the report came.
+	// lag is the age of the oldest packet that the report does not cover yet, or 0
+	// if it covers all. A pause in the video is therefore not taken for a queue.
 	lag time.Duration
 }
 
@@ -40,12 +41,14 @@ type rateControl struct {
 }
 
 func newRateControl(ceiling int) rateControl {
-	return rateControl{ceiling: ceiling, target: ceiling, floorLoss: radioLoss, leastLag: time.Hour}
+	return rateControl{ceiling: ceiling, target: ceiling, floorLoss: radioLoss, leastLag: congestedDelay}
 }
 
 func (r *rateControl) observe(now time.Time, d delivery) {
 	r.loss += (d.loss - r.loss) / 4
-	r.leastLag = min(r.leastLag+d.interval/200, d.lag) // It creeps up, in case the path has changed.
+	if d.lag > 0 {
+		r.leastLag = min(r.leastLag+d.interval/200, d.lag) // It creeps up, in case the path has changed.
+	}
 	queued := d.lag - r.leastLag
 	if r.target < r.capacity*9/10 && now.Sub(r.cutAt) > settle {
 		r.floorLoss += (min(d.loss, 0.25) - r.floorLoss) / 16

@@ -266,7 +266,10 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 	}
 	d := delivery{
 		interval: now.Sub(since), packets: index + 1 - p.reportIndex, bytes: newest.total - p.reportTotal,
-		loss: float64(r.FractionLost) / 256, lag: now.Sub(newest.at),
+		loss: float64(r.FractionLost) / 256,
+	}
+	if index+1 < p.outbox.sent {
+		d.lag = now.Sub(p.outbox.slot(index + 1).at)
 	}
 	if d.interval < reportInterval/2 { // Too short to measure a rate over.
 		return

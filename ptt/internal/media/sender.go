@@ -77,6 +77,7 @@ func (s *Session) Transmit(audioSSRC, videoSSRC uint32, encode func(*Sender) Enc
 		packetizer: h264.Packetizer{MaxPayload: MaxPayload, SingleNAL: p.SingleNAL},
 	}
 	t.enqueue = t.enqueuePacket
+	t.pacer.firstAt, t.pacer.first = t.video.captured, t.video.header.Timestamp
 	t.mu.Lock()
 	t.encoder = encode(t)
 	t.mu.Unlock()
@@ -86,14 +87,13 @@ func (s *Session) Transmit(audioSSRC, videoSSRC uint32, encode func(*Sender) Enc
 }
 
 func (s *Session) newTrack(l *line, ssrc uint32, clock int) outTrack {
-	sequence, used := s.sequences[source{l.kind, ssrc}]
-	if !used { // The lower half, so that no receiver can miss the first rollover.
-		sequence = uint16(rand.N(1 << 15))
+	track, used := s.used[source{l.kind, ssrc}]
+	if !used {
+		// The sequence starts in its lower half, so that no receiver can miss the first rollover.
+		track.header = rtp.Header{Version: 2, SSRC: ssrc, SequenceNumber: uint16(rand.N(1 << 15)), Timestamp: rand.Uint32()}
 	}
-	return outTrack{
-		line: l, writer: newWriter(l.rtp), clock: clock,
-		header: rtp.Header{Version: 2, SSRC: ssrc, SequenceNumber: sequence, Timestamp: rand.Uint32()},
-	}
+	track.line, track.writer, track.clock, track.heardAt, track.heardGap = l, newWriter(l.rtp), clock, time.Time{}, 0
+	return track
 }
 
 // Stop discards what is waiting and stops the encoders. It may be called again.
@@ -108,7 +108,7 @@ func (t *Sender) Stop() {
 		t.video.header.SequenceNumber++ // Its nonce is spent, though it never left.
 	}
 	for _, track := range []*outTrack{&t.audio, &t.video} {
-		t.session.sequences[source{track.line.kind, track.header.SSRC}] = track.header.SequenceNumber
+		t.session.used[source{track.line.kind, track.header.SSRC}] = *track
 	}
 	t.mu.Unlock()
 	t.session.sender.CompareAndSwap(t, nil)

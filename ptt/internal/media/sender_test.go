@@ -52,7 +52,8 @@ func TestMediaFollowsTheAnswerAndTheCaptureClock(t *testing.T) {
 func TestNothingLeavesAfterStop(t *testing.T) {
 	b := established(t)
 	sender, encoder := b.transmit(1, 2)
-	sender.Video(picture(true, 500_000, 1, time.Now())) // Half a second at the pace.
+	began := time.Now()
+	sender.Video(picture(true, 500_000, 1, began)) // Half a second at the pace.
 	first := b.nextRTP(sdp.Video)
 	sender.Stop()
 	sent := sender.pacer.outbox.sent
@@ -67,9 +68,10 @@ func TestNothingLeavesAfterStop(t *testing.T) {
 
 	// The same SSRC again must not repeat a sequence number, and so an SRTP nonce.
 	again, _ := b.transmit(1, 2)
-	again.Video(picture(true, 10, 1, time.Now()))
-	if ahead := int(b.nextRTP(sdp.Video).SequenceNumber - first.SequenceNumber); ahead != sent && ahead != sent+1 {
-		t.Errorf("%d packets were sent, and the next grant goes on after %d", sent, ahead)
+	again.Video(picture(true, 10, 1, began.Add(time.Second)))
+	next := b.nextRTP(sdp.Video)
+	if ahead := int(next.SequenceNumber - first.SequenceNumber); ahead != sent && ahead != sent+1 || next.Timestamp-first.Timestamp != videoClock {
+		t.Errorf("%d packets were sent from %v; a second later comes %v", sent, first, next)
 	}
 }
 
@@ -165,5 +167,17 @@ func TestOnlyReportsThatHaveStoppedAreOverdue(t *testing.T) {
 	}
 	if sender.Unreported(now.Add(30*time.Second)) == 0 {
 		t.Error("half a minute of silence went unnoticed")
+	}
+}
+
+func TestAPauseInTheVideoIsNotCongestion(t *testing.T) {
+	b := established(t)
+	sender, _ := b.transmit(1, 2)
+	sender.Video(picture(true, 10, 1, time.Now()))
+	b.nextRTP(sdp.Video)
+	report := &rtcp.ReceiverReport{Reports: []rtcp.ReceptionReport{{SSRC: 2, LastSequenceNumber: uint32(b.nextRTP(sdp.Video).SequenceNumber)}}}
+	sender.feedback(sdp.Video, report, time.Now().Add(2*time.Second))
+	if rate := sender.BitRate(); rate != 1_000_000 {
+		t.Errorf("the rate fell to %d", rate)
 	}
 }

@@ -62,10 +62,10 @@ type Session struct {
 	heard    instant
 	sender   atomic.Pointer[Sender]
 	outbox   *outbox // Made at the first grant.
-	// sequences holds the next RTP sequence numbers of each SSRC used so far. A
-	// repeated SSRC must go on where it stopped, or SRTP would reuse a nonce.
-	sequences map[source]uint16
-	streams   streams
+	// used holds each track that we have sent. A repeated SSRC must go on where it
+	// stopped, or its timeline would jump and SRTP would reuse a nonce.
+	used    map[source]outTrack
+	streams streams
 
 	started bool
 	readers sync.WaitGroup
@@ -85,7 +85,7 @@ func Listen(options Options) (*Session, error) {
 	s := &Session{
 		options: options, ssrc: NewSSRC(), cname: hex.EncodeToString(id[:]),
 		description: sdp.Description{ID: uint64(NewSSRC()), Origin: options.Local},
-		messages:    make(chan Control, maxControl), sequences: map[source]uint16{},
+		messages:    make(chan Control, maxControl), used: map[source]outTrack{},
 	}
 	s.audio.kind, s.video.kind, s.control.kind = sdp.Audio, sdp.Video, sdp.Control
 	for _, l := range s.lines() {

@@ -168,8 +168,9 @@ func (s *Service) Probe(ctx context.Context, d *sipx.Dialog) error {
 		d = s.NewDialog(s.config.PSI)
 	}
 	_, err := s.Request(ctx, d, sip.OPTIONS, func(*sip.Request) {})
-	if r, answered := errors.AsType[*sipx.Refusal](err); answered && (!inCall || !r.EndsDialog()) {
-		return nil // Any answer shows life.
+	// A refusal shows life too, unless it is a proxy's word for a server that has gone.
+	if r, answered := errors.AsType[*sipx.Refusal](err); answered && (!inCall || !r.EndsDialog() && !r.Unreachable()) {
+		return nil
 	}
 	return err
 }

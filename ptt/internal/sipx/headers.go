@@ -108,9 +108,15 @@ func (r *Refusal) EndsDialog() bool {
 	return r.Status == sip.StatusCallTransactionDoesNotExists || r.Status == sip.StatusRequestTimeout
 }
 
+// Unreachable reports whether a proxy may be speaking for a peer that it cannot
+// reach. 477 and 478 are Kamailio's.
+func (r *Refusal) Unreachable() bool {
+	return slices.Contains([]int{430, 477, 478, 480, 500, 502, 503, 504}, r.Status)
+}
+
 // Passing reports whether the same request may well succeed a little later.
 func (r *Refusal) Passing() bool {
-	return r.Status/100 == 5 || slices.Contains([]int{408, 429, 480, 486, 487, 491}, r.Status)
+	return r.Status/100 == 5 || r.Unreachable() || slices.Contains([]int{408, 429, 486, 487, 491}, r.Status)
 }
 
 func (r *Refusal) Error() string {
@@ -173,9 +179,12 @@ func Canonical(text string) string {
 	return fmt.Sprintf("sip:%s@%s:%d", uri.User, strings.ToLower(uri.Host), uri.Port)
 }
 
+var quoted = regexp.MustCompile(`"(\\.|[^"\\])*("|$)`)
+
 // AssertedIdentity returns the first URI of P-Asserted-Identity, or "".
 func AssertedIdentity(m Message) string {
-	value := Get(m, "P-Asserted-Identity")
+	// A display name is the subscriber's own text, and may look like a URI.
+	value := quoted.ReplaceAllString(Get(m, "P-Asserted-Identity"), "")
 	if _, inside, ok := strings.Cut(value, "<"); ok {
 		value, _, _ = strings.Cut(inside, ">")
 		return value

@@ -7,14 +7,14 @@ import (
 )
 
 // Incoming is a request from the server, with all its mandatory headers. The
-// flow's owner must answer it once.
+// flow's owner must answer it once, unless it is an ACK.
 type Incoming struct {
 	*sip.Request
 	flow *Flow
 	tx   *sip.ServerTx
 }
 
-// Requests yields every request but ACK.
+// Requests yields every request, but an ACK only if it has a body.
 func (f *Flow) Requests() <-chan *Incoming { return f.incoming }
 
 func (f *Flow) receive(req *sip.Request, tx *sip.ServerTx) {
@@ -25,6 +25,12 @@ func (f *Flow) receive(req *sip.Request, tx *sip.ServerTx) {
 			f.awaitingAck.CompareAndSwap(key, nil)
 		}
 		tx.Terminate()
+		if Complete(req) && len(req.Body()) > 0 {
+			select {
+			case f.incoming <- in:
+			default:
+			}
+		}
 	case !Complete(req):
 		in.Reply(sip.StatusBadRequest, "Missing Header")
 	default:
