@@ -80,8 +80,8 @@ func (c *Client) watchMedia() {
 	if k.sender == nil {
 		return
 	}
-	c.reached(c.now.Add(liveCheck))
-	if k.sender.Unreported(c.now) > mediaLostAfter {
+	overdue := k.sender.Unreported(c.now)
+	if overdue > mediaLostAfter {
 		c.loseCall(errors.New("the server has stopped receiving our media"))
 		return
 	}
@@ -90,6 +90,11 @@ func (c *Client) watchMedia() {
 		c.notify(NoticeInterrupted, "", why)
 	}
 	k.live = why == ""
+	next := c.now.Add(liveCheck)
+	if k.live && overdue == 0 { // Nothing can end it sooner than these, so spare the wake-ups.
+		next = earlier(c.now.Add(reportsLate), earlier(k.sender.Left().Add(stalledAfter), c.lastHeard().Add(silentAfter))).Add(time.Millisecond)
+	}
+	c.reached(next)
 }
 
 // keepAlive repeats quickly at first, since until one arrives a server behind

@@ -20,6 +20,7 @@ import (
 const (
 	maxUnits    = 1 << 20 // over nine hours at 30 frames/s
 	maxUnitSize = 8 << 20
+	readAhead   = 256 << 10
 	// maxKeyWait is the longest wait for a file's next key unit. If that is
 	// further off the clip jumps to it, and so runs ahead of its sound.
 	maxKeyWait = 2 * time.Second
@@ -84,8 +85,10 @@ type h264File struct {
 	last  int64 // number of the unit read last
 	ahead int64 // units jumped over to reach key units
 	gate  gate
-	buf   []byte
-	frame picture.Frame
+	// window is the part of the file that was read last, from offset windowAt.
+	window   []byte
+	windowAt int64
+	frame    picture.Frame
 }
 
 // openH264File plays the stream at the rate its SPS states, or else at fps.
@@ -95,7 +98,10 @@ func openH264File(path string, fps float64) (Camera, error) {
 		return nil, err
 	}
 	c := &h264File{file: f, last: -2}
-	if err := c.prepare(fps); err != nil {
+	if err = c.prepare(fps); err == nil {
+		c.clock.Alarm, err = pace.NewAlarm()
+	}
+	if err != nil {
 		f.Close()
 		return nil, err
 	}
@@ -109,7 +115,8 @@ func (c *h264File) prepare(fps float64) (err error) {
 	if len(c.units) == 0 {
 		return errors.New("no key frame found; the file must be H.264 in Annex B form")
 	}
-	c.buf = make([]byte, slices.MaxFunc(c.units, func(a, b span) int { return int(a.size - b.size) }).size)
+	largest := slices.MaxFunc(c.units, func(a, b span) int { return int(a.size - b.size) }).size
+	c.window = make([]byte, 0, max(largest, readAhead))
 	first, err := c.load(c.units[0])
 	if err != nil {
 		return err
@@ -129,10 +136,13 @@ func (c *h264File) prepare(fps float64) (err error) {
 }
 
 func (c *h264File) load(s span) ([]byte, error) {
-	if _, err := c.file.ReadAt(c.buf[:s.size], s.offset); err != nil {
-		return nil, fmt.Errorf("read %s at %d: %w", c.file.Name(), s.offset, err)
+	if s.offset < c.windowAt || s.offset+int64(s.size) > c.windowAt+int64(len(c.window)) {
+		n, err := c.file.ReadAt(c.window[:cap(c.window)], s.offset)
+		if c.window, c.windowAt = c.window[:n], s.offset; n < int(s.size) {
+			return nil, fmt.Errorf("read %s at %d: %w", c.file.Name(), s.offset, err)
+		}
 	}
-	return c.gate.pass(c.buf[:s.size]), nil
+	return c.gate.pass(c.window[s.offset-c.windowAt:][:s.size]), nil
 }
 
 func (c *h264File) unit(n int64) span { return c.units[(n+c.ahead)%int64(len(c.units))] }
@@ -185,4 +195,4 @@ func (c *h264File) SetBitRate(int) error {
 	return fmt.Errorf("set the bit rate of a file: %w", errors.ErrUnsupported)
 }
 
-func (c *h264File) Close() error { return c.file.Close() }
+func (c *h264File) Close() error { return errors.Join(c.clock.Alarm.Close(), c.file.Close()) }

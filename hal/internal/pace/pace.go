@@ -43,6 +43,8 @@ type Clock struct {
 	Rate  float64
 	// Backlog is how late a reader may be and still miss nothing.
 	Backlog time.Duration
+	// Alarm, if not nil, does the waiting.
+	Alarm *Alarm
 
 	next    int64
 	started bool
@@ -55,6 +57,9 @@ func (c *Clock) Next(ctx context.Context) (int64, error) {
 	if now := time.Now(); !c.started || now.Sub(c.Due(c.next)) > c.Backlog {
 		newest := int64(math.Floor(now.Sub(c.Start).Seconds() * c.Rate))
 		c.next, c.started = max(c.next, newest), true
+	}
+	if c.Alarm != nil {
+		c.Alarm.near(ctx, c.Due(c.next))
 	}
 	if err := c.sleeper.Until(ctx, c.Due(c.next)); err != nil {
 		return 0, err

@@ -160,28 +160,48 @@ func (t *Sender) drain(now time.Time) time.Duration {
 	return 0
 }
 
-// sendNext leaves the packet waiting only if the kernel has no room. After any
-// other failure it is lost, as it might be in the network.
-func (t *Sender) sendNext(terms *terms, now time.Time) (int, error) {
+// sendNext leaves packets waiting only if the kernel has no room. After any other
+// failure the first is lost, as it might be in the network.
+func (t *Sender) sendNext(terms *terms, now time.Time) (size int, err error) {
 	p := &t.pacer
-	s := p.outbox.slot(p.outbox.sent)
-	if !s.sealed {
-		binary.BigEndian.PutUint16(s.buf[2:], t.video.header.SequenceNumber)
-		sealed, _ := terms.seal.SealRTP(s.buf[:s.size], s.buf[:s.size]) // Empty on failure: never clear text.
-		s.size, s.sealed = copy(s.buf[:], sealed), true
+	var batch [maxBatch][]byte
+	room := maxBatch
+	if now.Sub(t.video.reportedAt) >= reportInterval { // The report must count all that has left.
+		room = 1
 	}
-	err := t.video.writer.write(s.buf[:s.size], terms.peer)
+	count, err := t.video.writer.writeBatch(t.sealNext(batch[:0:room], terms), terms.peer)
 	if errors.Is(err, unix.EAGAIN) {
 		return 0, err
 	}
-	p.total += s.size
-	s.at, s.total = now, p.total
-	p.outbox.sent++
-	t.video.header.SequenceNumber++
-	if err == nil && s.size > 0 {
-		t.wrote(&t.video, s.size-rtpHeader-terms.seal.TagSize(), now)
+	for range max(count, 1) {
+		s := p.outbox.slot(p.outbox.sent)
+		size += s.size
+		p.total += s.size
+		s.at, s.total = now, p.total
+		p.outbox.sent++
+		t.video.header.SequenceNumber++
+		if err == nil && s.size > 0 {
+			t.wrote(&t.video, s.size-rtpHeader-terms.seal.TagSize(), now)
+		}
 	}
-	return s.size, err
+	return size, err
+}
+
+// sealNext fills batch with the waiting packets that the pace allows. They are all
+// of one frame, so that the frames after it can still be discarded.
+func (t *Sender) sealNext(batch [][]byte, terms *terms) [][]byte {
+	for box, tokens := t.pacer.outbox, t.pacer.tokens; ; {
+		s := box.slot(box.sent + len(batch))
+		if !s.sealed {
+			binary.BigEndian.PutUint16(s.buf[2:], t.video.header.SequenceNumber+uint16(len(batch)))
+			sealed, _ := terms.seal.SealRTP(s.buf[:s.size], s.buf[:s.size]) // Empty on failure: never clear text.
+			s.size, s.sealed = copy(s.buf[:], sealed), true
+		}
+		batch, tokens = append(batch, s.buf[:s.size]), tokens-float64(s.size)
+		if s.last || tokens <= 0 || len(batch) == cap(batch) {
+			return batch
+		}
+	}
 }
 
 func (t *Sender) resendNext(terms *terms, _ time.Time) (size int, err error) {

@@ -104,7 +104,7 @@ func (t *Sender) Stop() {
 		return
 	}
 	t.stopped = true
-	if box := t.pacer.outbox; box.sent < box.end && box.slot(box.sent).sealed {
+	for box, i := t.pacer.outbox, t.pacer.outbox.sent; i < box.end && box.slot(i).sealed; i++ {
 		t.video.header.SequenceNumber++ // Its nonce is spent, though it never left.
 	}
 	for _, track := range []*outTrack{&t.audio, &t.video} {
