@@ -3,6 +3,7 @@ package ptt
 import (
 	"context"
 	"errors"
+	"regexp"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -48,7 +49,10 @@ type call struct {
 	keepAliveAt           time.Time
 
 	// asked is set once the participant knows of the press.
-	asked     bool
+	asked bool
+	// aloneAt is when a press that stands was last rejected for want of anybody
+	// else in the call, or the zero time.
+	aloneAt   time.Time
 	sender    *media.Sender
 	grant     Grant
 	grantedAt time.Time
@@ -232,11 +236,14 @@ func bye(ctx context.Context, l *link, k *call) {
 	_, _ = l.Request(ctx, k.dialog, sip.BYE, func(*sip.Request) {}) // The call is over, whatever the answer.
 }
 
+var failureReason = regexp.MustCompile(`(?i)^SIP\s*;.*\bcause\s*=\s*(408|5\d\d)\b`)
+
 // endedByServer takes a BYE. A transmission that it cuts short is over, like a
-// revoked one; but a press that never got its turn, or an emergency, is kept.
-func (c *Client) endedByServer() {
+// revoked one. The press is kept if it never got its turn, in an emergency, in a chat
+// call, which is rejoined, and if the reason given (RFC 3326) is a failure.
+func (c *Client) endedByServer(reason string) {
 	k := c.call
-	if k.sender != nil && c.urgency.wanted == Normal {
+	if k.sender != nil && c.urgency.wanted == Normal && k.sessionType != body.Chat && !failureReason.MatchString(reason) {
 		c.press = press{}
 		c.notify(NoticeStopped, "", "the server ended the call")
 	} else if k.sender != nil {

@@ -184,6 +184,7 @@ func (c *Client) advance() {
 	c.advanceAlert()
 	c.advanceCall()
 	c.advanceLocation()
+	c.press.waited = c.press.wanted && (c.press.waited || c.transmitState() == Waiting)
 	c.publish()
 }
 

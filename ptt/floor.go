@@ -7,6 +7,7 @@ import (
 
 	"bodycam/ptt/internal/media"
 	"bodycam/ptt/internal/participant"
+	"bodycam/ptt/internal/wire"
 )
 
 // press is the wish to transmit. It outlives calls and registrations.
@@ -14,7 +15,12 @@ type press struct {
 	wanted bool
 	// remote is set if somebody else started it; then it ends with its call.
 	remote bool
+	// waited is set once it has been kept for want of service.
+	waited bool
 }
+
+// aloneRetry is how often a camera that is alone in its call asks again.
+const aloneRetry = 2 * time.Second
 
 func (c *Client) setPress(on bool) {
 	k := c.call
@@ -26,10 +32,10 @@ func (c *Client) setPress(on bool) {
 			c.reconnect.hurry()
 			c.redial.hurry()
 			if k != nil {
-				k.asked = false
+				k.asked, k.aloneAt = false, time.Time{}
 			}
 		}
-		c.press = press{wanted: true}
+		c.press = press{wanted: true, waited: c.press.waited}
 	case k != nil && k.covert():
 		// Only the viewer ends ambient viewing (TS 24.281 clause 15.2.1.3).
 	case k != nil && k.remote:
@@ -48,7 +54,7 @@ func (c *Client) advanceFloor() {
 		c.perform(k.floor.Wake(c.now))
 	}
 	// An upgrade carries the request itself, at the priority that it wins.
-	if k := c.established(); k != nil && c.press.wanted && !k.asked && !c.mustLeave(k) &&
+	if k := c.established(); k != nil && c.press.wanted && !k.asked && !c.mustLeave(k) && c.reached(k.aloneAt.Add(aloneRetry)) &&
 		(!c.upgrading(k) || c.reached(c.urgency.since.Add(upgradeWait))) {
 		k.asked = true
 		c.perform(k.floor.Transmit(c.now))
@@ -103,7 +109,7 @@ func (c *Client) perform(actions []participant.Action) {
 func (c *Client) startSender(audioSSRC, videoSSRC uint32) {
 	k := c.call
 	k.stopSender()
-	k.sources++
+	k.sources, k.aloneAt = k.sources+1, time.Time{}
 	k.sender = k.media.Transmit(audioSSRC, videoSSRC, func(s *media.Sender) Encoder {
 		p := s.Profile()
 		uplink := Uplink{
@@ -165,7 +171,11 @@ func (c *Client) takeNotice(n participant.Notice) {
 		c.notify(NoticeInterrupted, "", text)
 		c.loseCall(errors.New("the server does not answer on the control channel"))
 	case participant.Rejected, participant.QueueCancelled:
-		if !c.upgrading(k) { // Else the press stands, for the upgrade to decide.
+		switch {
+		case n.Cause.V.Code == wire.RejectOnlyParticipant && (c.press.waited || c.urgency.wanted != Normal):
+			// After an outage the camera that is waited on comes back first.
+			k.asked, k.aloneAt = false, c.now
+		case !c.upgrading(k): // Else the press stands, for the upgrade to decide.
 			c.endPress(NoticeDenied, text)
 		}
 	case participant.Revoked, participant.EndedByServer, participant.DurationOver:

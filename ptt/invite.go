@@ -180,7 +180,7 @@ func sendInvite(ctx context.Context, l *link, d *sipx.Dialog, interval int, prio
 			}
 			sipx.SetBody(req, parts...)
 		})
-		if res == nil || res.StatusCode != 422 { // RFC 4028 section 7.3
+		if res == nil || res.StatusCode != statusIntervalTooSmall { // RFC 4028 section 7.3
 			break
 		}
 		least = sipx.Seconds(sipx.Get(res, "Min-SE"))

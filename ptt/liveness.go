@@ -131,7 +131,7 @@ func (c *Client) transmitState() TransmitState {
 		return Ending
 	case !c.press.wanted && (k == nil || k.sender == nil):
 		return Idle
-	case k == nil || !k.up && (c.redial.failures > 0 || c.reached(k.since.Add(silentAfter))):
+	case k == nil || !k.aloneAt.IsZero() || !k.up && (c.redial.failures > 0 || c.reached(k.since.Add(silentAfter))):
 		return Waiting
 	}
 	return Requesting

@@ -74,7 +74,7 @@ func (c *Client) serve(in *sipx.Incoming) {
 		}
 	case inCall && in.Method == sip.BYE:
 		r.ok()
-		c.endedByServer()
+		c.endedByServer(sipx.Get(r.Request, "Reason"))
 	case err != nil:
 		c.Log.Warn("request refused", "method", in.Method, "error", err)
 		r.Reply(sip.StatusBadRequest, "Bad Body")

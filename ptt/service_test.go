@@ -5,6 +5,7 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -53,6 +54,7 @@ func TestAPressWithoutServiceIsCarriedOutWhenItReturns(t *testing.T) {
 // way is a TCP relay that can be cut.
 type way struct {
 	net.Listener
+	to   atomic.Pointer[string]
 	open chan []net.Conn // Holds the connections while the way is open.
 }
 
@@ -61,7 +63,8 @@ func newWay(t *testing.T, to string) *way {
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := &way{listener, make(chan []net.Conn, 1)}
+	w := &way{Listener: listener, open: make(chan []net.Conn, 1)}
+	w.to.Store(&to)
 	w.restore()
 	t.Cleanup(func() { _ = listener.Close() })
 	go func() {
@@ -72,9 +75,11 @@ func newWay(t *testing.T, to string) *way {
 			}
 			select {
 			case conns := <-w.open:
-				if far, err := net.Dial("tcp", to); err == nil {
+				if far, err := net.Dial("tcp", *w.to.Load()); err == nil {
 					go relay(near, far)
 					go relay(far, near)
+				} else {
+					_ = near.Close()
 				}
 				w.open <- append(conns, near)
 			default:
@@ -207,5 +212,28 @@ func TestNothingIsInsecureUnlessAskedFor(t *testing.T) {
 		if spoil(&c); c.Validate() == nil || !strings.HasPrefix(c.Validate().Error(), want) {
 			t.Errorf("got %v, want %s", c.Validate(), want)
 		}
+	}
+}
+
+func TestAPressOutlivesTheServerAndWaitsForAViewer(t *testing.T) {
+	for _, call := range []ptt.CallType{ptt.Chat, ptt.Prearranged} {
+		t.Run(string(call), func(t *testing.T) {
+			t.Parallel()
+			n := site{}.start(t)
+			way := newWay(t, n.Addr("tcp").String())
+			n.join(desk, callType(call))
+			camera := n.join(unit, callType(call), func(c *ptt.Config) { c.Server = "tcp://" + way.Addr().String() })
+			camera.Transmit(true)
+			camera.is(ptt.Live)
+			n.stop()
+			camera.is(ptt.Waiting)
+
+			n = site{}.start(t)
+			way.to.Store(new(n.Addr("tcp").String()))
+			n.await(t, `unit7[^\n]*(Transmission Rejected|INVITE[^\n]*: 4)`)
+			viewer := n.join(desk, callType(call))
+			camera.is(ptt.Live)
+			viewer.sees()
+		})
 	}
 }

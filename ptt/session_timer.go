@@ -10,6 +10,9 @@ import (
 // sessionInterval is the Session-Expires that we ask for, in seconds.
 const sessionInterval = 1800
 
+// statusIntervalTooSmall asks for a longer one.
+const statusIntervalTooSmall = 422
+
 // sessionTimer is RFC 4028. The zero value never runs out.
 type sessionTimer struct {
 	seconds   int

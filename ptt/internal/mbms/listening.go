@@ -11,7 +11,7 @@ const (
 	// How long a subchannel may be silent and still count as received.
 	quietInStream = 400 * time.Millisecond
 	quietInCall   = 3 * time.Second
-	quietGPMS     = 10 * time.Second
+	quietGeneral  = 10 * time.Second
 	// holdOff keeps a poor bearer from being tried again at its next packet.
 	holdOff = 2 * time.Second
 	// linger covers the packets on their way when the server returns to unicast.
@@ -42,7 +42,7 @@ func (r *Receiver) check(now time.Time) time.Duration {
 		}
 		if b.gpms != nil {
 			next = time.Second
-			if r.judge(now, b, b.gpms, "", quietGPMS) {
+			if r.judge(now, b, b.gpms, "", quietGeneral) {
 				state = Available
 			}
 		}

@@ -34,8 +34,8 @@ func TestMediaFollowsTheAnswerAndTheCaptureClock(t *testing.T) {
 		t.Errorf("the sender report misplaces the picture by %v", off)
 	}
 
-	for _, ms := range []time.Duration{0, 23, 38, 238} { // Jitter, and then a break.
-		sender.Speech(speech(0xff), at.Add(ms*time.Millisecond))
+	for _, ms := range []int{0, 23, 38, 238} { // Jitter, and then a break.
+		sender.Speech(speech(0xff), at.Add(time.Duration(ms)*time.Millisecond))
 	}
 	first := b.nextRTP(sdp.Audio)
 	// RFC 4867 section 4.3: CMR 1111, F 0, FT 0000, Q 1, and then the speech.
@@ -57,7 +57,8 @@ func TestNothingLeavesAfterStop(t *testing.T) {
 	first := b.nextRTP(sdp.Video)
 	sender.Stop()
 	sent := sender.pacer.outbox.sent
-	for b.next(sdp.Video, 20*time.Millisecond) != nil {
+	for more := true; more; { // What had already left.
+		more = b.next(sdp.Video, 20*time.Millisecond) != nil
 	}
 	sender.Video(picture(true, 10, 1, time.Now()))
 	sender.Speech(speech(1), time.Now())

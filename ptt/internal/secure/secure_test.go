@@ -37,22 +37,22 @@ func TestOnlyFreshUntouchedPacketsOpen(t *testing.T) {
 		sealedMedia, _ := seal.SealRTP(nil, media)
 		sealedControl, _ := seal.SealRTCP(nil, control)
 		for _, c := range [][2][]byte{{media, sealedMedia}, {control, sealedControl}} {
-			clear, sealed := c[0], c[1]
-			if bytes.Contains(sealed, clear[12:]) || len(sealed) > len(clear)+Overhead {
+			plain, sealed := c[0], c[1]
+			if bytes.Contains(sealed, plain[12:]) || len(sealed) > len(plain)+Overhead {
 				t.Errorf("%T: sealed as %x", keyer, sealed)
 			}
 			altered := bytes.Clone(sealed)
 			altered[13] ^= 1
 			for what, try := range map[string]func() ([]byte, error){
 				"an altered packet":     func() ([]byte, error) { return open.Open(altered) },
-				"a clear packet":        func() ([]byte, error) { return open.Open(bytes.Clone(clear)) },
+				"a clear packet":        func() ([]byte, error) { return open.Open(bytes.Clone(plain)) },
 				"another call's packet": func() ([]byte, error) { return otherCall.Open(bytes.Clone(sealed)) },
 			} {
 				if _, err := try(); err == nil {
 					t.Errorf("%T: %s opened", keyer, what)
 				}
 			}
-			if got, err := open.Open(bytes.Clone(sealed)); !bytes.Equal(got, clear) {
+			if got, err := open.Open(bytes.Clone(sealed)); !bytes.Equal(got, plain) {
 				t.Errorf("%T: opened as %x, %v", keyer, got, err)
 			}
 			if _, err := open.Open(sealed); err == nil {

@@ -192,7 +192,7 @@ func (s *Server) Run(ctx context.Context) {
 	s.locked(func(time.Time) {
 		for _, g := range s.groupList {
 			if g.call != nil {
-				g.call.release("the server is stopping")
+				g.call.release(goingDown)
 			}
 		}
 		s.stopping = true

@@ -262,6 +262,9 @@ func (x *session) leave() bool {
 	return true
 }
 
+// goingDown is the one reason for a BYE after which a client should try again.
+const goingDown = "the server is stopping"
+
 // hangUp ends the session from our side. Step 2 follows the answer to the BYE.
 func (x *session) hangUp(why string) {
 	if !x.leave() || !x.established { // An INVITE that still waits is refused instead.
@@ -269,7 +272,11 @@ func (x *session) hangUp(why string) {
 	}
 	s, to := x.call.server, x.route()
 	req := x.dialog.Request(sip.BYE)
-	sipx.Add(req, "Reason", fmt.Sprintf("SIP;cause=200;text=%q", why))
+	cause := sip.StatusOK
+	if why == goingDown {
+		cause = sip.StatusServiceUnavailable
+	}
+	sipx.Add(req, "Reason", fmt.Sprintf("SIP;cause=%d;text=%q", cause, why))
 	s.spawn(func() {
 		_, _ = s.ask(s.ctx, to, x.topic(why), nil, req) // The outcome is logged.
 		s.locked(func(time.Time) { x.call.function.Forget(x.id) })

@@ -13,6 +13,9 @@ import (
 	"bodycam/ptt/internal/sipx"
 )
 
+// statusConditionFailed says that the server has forgotten a publication.
+const statusConditionFailed = 412
+
 type step struct {
 	name string
 	run  func(context.Context) (*sip.Response, error)
@@ -96,7 +99,7 @@ func (s *Service) publish(ctx context.Context, name, event string, parts ...body
 		return nil, err
 	}
 	s.etags[name] = ""
-	if res.StatusCode == 412 && etag != "" {
+	if res.StatusCode == statusConditionFailed && etag != "" {
 		return s.publish(ctx, name, event, parts...)
 	}
 	s.etags[name] = sipx.Get(res, "SIP-ETag")
