@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -205,4 +206,57 @@ func TestHostFaultNeverResetsTheModem(t *testing.T) {
 			b.t.Errorf("remedies %v, status %+v", b.cures(before), s)
 		}
 	})
+}
+
+func TestModemWithFewCommandsComesOnline(t *testing.T) {
+	for _, answer := range []string{"OK", "ERROR"} {
+		for _, lacking := range []string{"AT+CMEE", "AT+CMEE=?", "AT+CGM", "AT+CGDCONT?", "AT+CFUN?", "AT+CGACT?"} {
+			simulate(t, modemtest.Config{Model: "generic", PIN: "4711"}, Options{Profile: "generic", PIN: "4711"}, func(b *bench) {
+				b.sim.Inject(modemtest.Fault{Command: lacking, Reply: []string{answer}, Until: modemtest.Never})
+				b.start()
+				time.Sleep(3 * time.Second)
+				early := b.Status()
+				b.sim.Inject(modemtest.Fault{Command: "AT+CSQ", Delay: 6 * time.Second}) // Its final comes late.
+				time.Sleep(10 * time.Minute)
+				if s := b.Status(); !early.Online || !s.Online || s.Session != 1 || early.Fault != "" {
+					b.t.Errorf("%s to %s: online within 3 s: %v, then %+v", answer, lacking, early.Online, s)
+				}
+			})
+		}
+	}
+}
+
+func TestModemThatRefusesEverythingIsNotTakenForReady(t *testing.T) {
+	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+		for range 20 { // It is still starting.
+			b.sim.Inject(modemtest.Fault{Command: "AT", Reply: []string{"ERROR"}})
+		}
+		b.start()
+		if s := b.online(0, 30*time.Second); s.Profile != "quectel" {
+			b.t.Errorf("status: %+v", s)
+		}
+	})
+}
+
+func TestAddressThatTheModemCannotTellIsLeftToTheInterface(t *testing.T) {
+	for _, model := range []string{"generic", "quectel"} {
+		simulate(t, modemtest.Config{Model: model}, Options{}, func(b *bench) {
+			for _, command := range []string{"AT+CGCONTRDP", "AT+CGPADDR"} {
+				b.sim.Inject(modemtest.Fault{Command: command, Reply: []string{"ERROR"}, Until: modemtest.Never})
+			}
+			inMemory := b.adapt
+			b.adapt = func(m *Modem) {
+				inMemory(m)
+				m.host.hold = func(ctx context.Context, _ reply.Bearer, report func(netif.State)) error {
+					leased := netip.PrefixFrom(netip.MustParseAddr(b.sim.State().Address), 32)
+					return holdInMemory(ctx, reply.Bearer{Addresses: []reply.Address{{Prefix: leased}}}, report)
+				}
+			}
+			b.start()
+			time.Sleep(10 * time.Minute)
+			if s := b.online(0, 0); s.Session != 1 {
+				b.t.Errorf("%s: %+v", model, s)
+			}
+		})
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"bodycam/modem/internal/link"
 	"bodycam/modem/modemtest"
 )
 
@@ -126,14 +127,14 @@ func TestBearerRequestsAreRefusedWithAReason(t *testing.T) {
 		}
 		b.sim.SetCoverage(2)
 		time.Sleep(time.Second)
-		if _, err := b.ActivateBearer(b.t.Context(), patrol); !errors.Is(err, ErrNotRegistered) {
+		if _, err := b.ActivateBearer(b.t.Context(), patrol); !errors.Is(err, link.ErrNotRegistered) {
 			b.t.Errorf("without coverage: %v", err)
 		}
 	})
 	for dialect, want := range map[string]Support{"": Unsupported, "off": SupportOff} {
 		simulate(t, modemtest.Config{Model: "quectel"}, Options{EMBMS: EMBMSOptions{Dialect: dialect}}, func(b *bench) {
 			s, _ := b.settled(false)
-			if _, err := b.ActivateBearer(b.t.Context(), patrol); !errors.Is(err, ErrNoEMBMS) || s.EMBMS != want {
+			if _, err := b.ActivateBearer(b.t.Context(), patrol); !errors.Is(err, link.ErrNoEMBMS) || s.EMBMS != want {
 				b.t.Errorf("dialect %q: %v, status %s", dialect, err, s.EMBMS)
 			}
 		})

@@ -55,11 +55,5 @@ const (
 	SupportOff     = link.SupportOff
 )
 
-var (
-	// ErrNoEMBMS means that the modem lacks eMBMS, or that it is turned off.
-	ErrNoEMBMS = link.ErrNoEMBMS
-	// ErrNotRegistered means that a broadcast may be asked for again later.
-	ErrNotRegistered = link.ErrNotRegistered
-	// ErrPortBusy means that another program, such as a running Modem, has the port.
-	ErrPortBusy = port.ErrBusy
-)
+// ErrPortBusy means that another program, such as a running Modem, has the port.
+var ErrPortBusy = port.ErrBusy

@@ -50,6 +50,7 @@ func (m *Modem) obey(text string) []string {
 
 // standard is the part of V.250 and TS 27.007 that every model has.
 var standard = []command{
+	on(``, says()),
 	on(`E0`, does(func(m *Modem) { m.echoOff = true })),
 	on(`\+CMEE=1`, does(func(m *Modem) { m.numericErrors = true })),
 	on(`\+CMEE\?`, func(m *Modem, _ []string) []string { return ok("+CMEE: " + bit(m.numericErrors)) }),

@@ -21,6 +21,10 @@ const (
 // the first command on a port, and the first after a timeout.
 var Sync = Command{Text: "AT+CMEE?", Timeout: 2 * time.Second}
 
+// Attention stands in for Sync on a modem that lacks +CMEE. It may follow only a
+// Sync that met a Nameless final, after which the modem owes no other.
+var Attention = Command{Text: "AT", Timeout: 2 * time.Second}
+
 // Command is one command line.
 type Command struct {
 	Text    string // from "AT" on, without the CR
@@ -50,6 +54,9 @@ func (c Command) String() string {
 type Reply struct {
 	Lines []string
 	Err   error // nil, ErrTimeout or a *Refusal
+	// Nameless is set on a Sync that timed out although a final came: a late one,
+	// or all that this modem has to say to Sync.
+	Nameless bool
 }
 
 // Rows returns the values of each line that bears the name.
@@ -94,6 +101,7 @@ type Channel struct {
 	// test form, whose replies differ, and a surplus answer is known for one.
 	testForm bool
 	syncLine string // a reply line of Sync whose final has yet to come
+	nameless bool
 }
 
 // Start makes c the outstanding command and returns the bytes to write. Only
@@ -102,7 +110,7 @@ func (ch *Channel) Start(now time.Time, c Command) []byte {
 	if c.Timeout == 0 {
 		c.Timeout = DefaultTimeout
 	}
-	ch.command, ch.busy, ch.deadline, ch.lines = c, true, now.Add(c.Timeout), nil
+	ch.command, ch.busy, ch.deadline, ch.lines, ch.nameless = c, true, now.Add(c.Timeout), nil, false
 	if c == Sync && ch.testForm {
 		return []byte("AT" + syncName + "=?\r")
 	}
@@ -123,7 +131,7 @@ func (ch *Channel) Expire(now time.Time) (Reply, bool) {
 		return Reply{}, false
 	}
 	ch.busy = false
-	return Reply{Err: ErrTimeout}, true
+	return Reply{Err: ErrTimeout, Nameless: ch.nameless}, true
 }
 
 // Accept takes one received line. The reply is set when the kind is Finished.
@@ -150,6 +158,7 @@ func (ch *Channel) finish(line string, result error) (Kind, Reply) {
 	ours := ch.syncLine == ""
 	if ch.command == Sync {
 		ours = ch.syncLine != "" && strings.ContainsAny(ch.syncLine, "(,-") == ch.testForm
+		ch.nameless = ch.nameless || ch.syncLine == ""
 	}
 	ch.syncLine = ""
 	switch {

@@ -29,6 +29,7 @@ const (
 type callFacts struct {
 	state        callState
 	selfDialling bool
+	lists        bool // +CGACT? has listed a context, so an empty list means none
 	assigned     []reply.Address
 	upSince      time.Time
 	verifyAt     time.Time
@@ -50,21 +51,21 @@ func (m *Machine) planCall() bool {
 	return true
 }
 
-func contextActive(r at.Reply) bool {
-	return slices.ContainsFunc(r.Rows("+CGACT"), func(f at.Fields) bool { return f.Is(0, cid) && f.Is(1, 1) })
+// contextActive reads a reply to +CGACT?, and notes whether it listed anything.
+func (m *Machine) contextActive(r at.Reply) bool {
+	rows := r.Rows("+CGACT")
+	m.call.lists = m.call.lists || rows != nil
+	return slices.ContainsFunc(rows, func(f at.Fields) bool { return f.Is(0, cid) && f.Is(1, 1) })
 }
 
 // dial asks before each step, since doing one twice can fail, and since the call
 // of an earlier run may still be up.
 func (m *Machine) dial() {
 	m.readMode()
-	m.require(at.Command{Text: "AT+CGACT?"}, func(r at.Reply) {
-		if !contextActive(r) {
-			m.require(at.Command{Text: "AT+CGACT=1,1", Timeout: dialTimeout}, ignore)
-		}
-	})
-	m.readBearer(func(bearer reply.Bearer) {
-		if len(bearer.Addresses) == 0 {
+	m.activateContext()
+	m.readBearer(func(bearer reply.Bearer, told bool) {
+		// If the modem cannot tell, DHCP or another program may yet know the address.
+		if told && len(bearer.Addresses) == 0 {
 			m.fail(errors.New("the network assigned no address"), redial, cyclePower)
 			return
 		}
@@ -74,6 +75,22 @@ func (m *Machine) dial() {
 			m.call.state = callConfiguring
 			m.do(Configure{Bearer: bearer})
 		})
+	})
+}
+
+func (m *Machine) activateContext() {
+	activate := at.Command{Text: "AT+CGACT=1,1", Timeout: dialTimeout}
+	m.ask("AT+CGACT?", func(r at.Reply) {
+		switch {
+		case r.Rows("+CGACT") == nil: // An address shows as well that it is active.
+			m.readBearer(func(bearer reply.Bearer, _ bool) {
+				if len(bearer.Addresses) == 0 {
+					m.require(activate, ignore)
+				}
+			})
+		case !m.contextActive(r):
+			m.require(activate, ignore)
+		}
 	})
 }
 
@@ -93,13 +110,19 @@ func (m *Machine) readMode() {
 	})
 }
 
-func (m *Machine) readBearer(done func(reply.Bearer)) {
+// readBearer tells done whether the modem described the context at all.
+func (m *Machine) readBearer(done func(bearer reply.Bearer, told bool)) {
 	m.ask("AT+CGCONTRDP=1", func(r at.Reply) {
-		bearer := reply.ParseBearer(r.Rows("+CGCONTRDP"), cid)
+		rows := r.Rows("+CGCONTRDP")
+		bearer, told := reply.ParseBearer(rows, cid), rows != nil
 		if len(bearer.Addresses) == 0 {
-			m.ask("AT+CGPADDR=1", func(r at.Reply) { bearer.AddAssigned(r.Row("+CGPADDR")) })
+			m.ask("AT+CGPADDR=1", func(r at.Reply) {
+				row := r.Row("+CGPADDR")
+				bearer.AddAssigned(row)
+				told = told || row != nil
+			})
 		}
-		m.then(func() { done(bearer) })
+		m.then(func() { done(bearer, told) })
 	})
 }
 
@@ -114,7 +137,7 @@ func (m *Machine) startCall(bearer *reply.Bearer) {
 		up4, up6 := call.Up(r)
 		has4, has6 := bearer.Has()
 		start, start6 := at.Command{Text: call.Start, Timeout: dialTimeout}, at.Command{Text: call.StartIPv6, Timeout: dialTimeout}
-		if !up4 && (has4 || call.StartIPv6 == "") {
+		if !up4 && (has4 || !has6 || call.StartIPv6 == "") {
 			m.require(start, ignore)
 		}
 		switch {
@@ -136,7 +159,7 @@ func (m *Machine) startCall(bearer *reply.Bearer) {
 func (m *Machine) verify() {
 	m.call.verifyAt = m.now.Add(verifyEvery)
 	m.ask("AT+CGACT?", func(r at.Reply) {
-		if r.Err == nil && !contextActive(r) {
+		if r.Err == nil && !m.contextActive(r) && m.call.lists {
 			m.dropped(errors.New("the data context is no longer active"))
 		}
 	})
@@ -147,7 +170,7 @@ func (m *Machine) verify() {
 			}
 		})
 	}
-	m.readBearer(func(bearer reply.Bearer) {
+	m.readBearer(func(bearer reply.Bearer, _ bool) {
 		// An IPv6 address may be reported before and after autoconfiguration.
 		withdrawn := func(old reply.Address) bool {
 			addr := old.Prefix.Addr()

@@ -240,7 +240,7 @@ func (e Replied) applyTo(m *Machine) {
 		return
 	}
 	m.pending = nil
-	if errors.Is(e.Err, at.ErrTimeout) && finished.command != at.Sync {
+	if errors.Is(e.Err, at.ErrTimeout) && finished.command != at.Sync && finished.command != at.Attention {
 		// The final may yet come, and must not be taken for the next command's.
 		m.synchronise()
 		m.then(func() { finished.done(e.Reply) })

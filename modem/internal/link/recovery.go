@@ -270,23 +270,40 @@ func (e PortLost) applyTo(m *Machine) {
 // does not.
 func (m *Machine) synchronise() {
 	m.send(at.Sync, func(r at.Reply) {
-		if !errors.Is(r.Err, at.ErrTimeout) {
-			if m.silences > 0 { // Earlier ones may yet be answered, even with a bare ERROR.
-				m.synchronise()
-			}
-			m.silences, m.absentSince, m.status.Responding = 0, time.Time{}, true
-			return
+		switch {
+		case !errors.Is(r.Err, at.ErrTimeout):
+			m.answered()
+		case r.Nameless:
+			m.send(at.Attention, func(r at.Reply) {
+				if r.Err == nil {
+					m.answered()
+				} else { // A module that is starting may refuse everything.
+					m.unanswered()
+				}
+			})
+		default:
+			m.unanswered()
 		}
-		m.silences++
-		m.status.Responding = false
-		m.fault(errors.New("the modem does not answer"))
-		// A stuck command port is no reason to cut a stream that is getting through.
-		if m.silences < maxSilences || m.call.state == callUp && m.vouched {
-			m.synchronise()
-			return
-		}
-		m.giveUp()
 	})
+}
+
+func (m *Machine) answered() {
+	if m.silences > 0 { // Earlier ones may yet be answered, even with a bare ERROR.
+		m.synchronise()
+	}
+	m.silences, m.absentSince, m.status.Responding = 0, time.Time{}, true
+}
+
+func (m *Machine) unanswered() {
+	m.silences++
+	m.status.Responding = false
+	m.fault(errors.New("the modem does not answer"))
+	// A stuck command port is no reason to cut a stream that is getting through.
+	if m.silences < maxSilences || m.call.state == callUp && m.vouched {
+		m.synchronise()
+		return
+	}
+	m.giveUp()
 }
 
 func (m *Machine) giveUp() {

@@ -88,7 +88,7 @@ func (m *Machine) identify() {
 		command := at.Command{Text: text, Bare: true}
 		m.send(command, func(r at.Reply) {
 			// A module that is still starting must not pass for a generic one.
-			if r.Err != nil && m.unidentified < identityTries {
+			if r.Err != nil && m.config.Profile == nil && m.unidentified < identityTries {
 				m.unidentified++
 				m.enter(setup, time.Second)
 			}
@@ -134,13 +134,16 @@ func radio(level int) at.Command {
 // provision defines the context and turns the radio on.
 func (m *Machine) provision() {
 	if m.config.APN != "" && !m.provisioned {
-		m.require(at.Command{Text: "AT+CGDCONT?"}, m.defineContext)
+		m.ask("AT+CGDCONT?", m.defineContext) // A refusal lists no context, so it is defined.
 	}
 	// Several modules refuse these until the SIM is ready.
 	m.ask("AT+CTZU=1", func(r at.Reply) { m.networkTime = r.Err == nil })
 	m.try("AT+CEREG=2", "AT+CGEREP=2,1")
 	m.ask("AT+CFUN?", func(r at.Reply) {
-		if !r.Row("+CFUN").Is(0, 1) {
+		switch level := r.Row("+CFUN"); {
+		case level == nil: // If the radio stays off, the registration will show it.
+			m.send(radio(1), ignore)
+		case !level.Is(0, 1):
 			m.require(radio(1), ignore)
 		}
 	})
