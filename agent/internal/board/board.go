@@ -64,10 +64,11 @@ func New(c Config, hooks Hooks, log *slog.Logger) *Board {
 	for i, line := range c.Indicators.lines() {
 		b.indicators[i] = &indicator{line: line, changed: make(chan struct{}, 1)}
 	}
-	b.Feedback = feedback.New(feedback.Outputs{
-		Status: b.indicators[0].set, Live: b.indicators[1].set, Record: b.indicators[2].set,
-		Vibration: b.indicators[3].set, Tone: hooks.Tone,
-	}, c.Indicators.Stealth)
+	outputs := feedback.Outputs{Status: b.indicators[0].set, Live: b.indicators[1].set, Record: b.indicators[2].set, Tone: hooks.Tone}
+	if c.Indicators.Vibration != "" { // Without a motor, a stop waits for no buzz.
+		outputs.Vibration = b.indicators[3].set
+	}
+	b.Feedback = feedback.New(outputs, c.Indicators.Stealth)
 	return b
 }
 
@@ -82,15 +83,18 @@ func (b *Board) Run(ctx context.Context) {
 			})
 		}
 	}
+	// The indicators outlast ctx, for the feedback's last buzz.
+	showing, stopShowing := context.WithCancel(context.WithoutCancel(ctx))
 	for _, i := range b.indicators {
 		if i.line.Name != "" {
-			workers.Go(func() { b.keep(ctx, i.line.Key, func() error { return b.drive(ctx, i) }) })
+			workers.Go(func() { b.keep(ctx, i.line.Key, func() error { return b.drive(showing, i) }) })
 		}
 	}
 	workers.Go(func() { b.watchPower(ctx) })
 	workers.Go(func() { b.keep(ctx, systemdKey, func() error { return b.feedSystemd(ctx) }) })
 	workers.Go(func() { b.keep(ctx, deviceKey, func() error { return b.feedDevice(ctx) }) })
 	b.Feedback.Run(ctx)
+	stopShowing()
 	workers.Wait()
 }
 

@@ -189,3 +189,32 @@ func TestMistakesNameTheirKey(t *testing.T) {
 		}
 	}
 }
+
+// An empty battery stops the agent, whatever it was doing.
+func TestAStopThatEndsAStreamOrRecordingIsFelt(t *testing.T) {
+	for state, want := range map[feedback.State]string{
+		{Live: true, Recording: true}: "####.#", {Recording: true}: "##.#.#", {Ready: true}: "",
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			dir := t.TempDir()
+			b := newBoard(Config{Indicators: Indicators{Live: "file:" + dir + "/live", Vibration: "file:" + dir + "/motor"}}, nil)
+			b.Feedback.Set(state)
+			ctx, stop := context.WithTimeout(t.Context(), 10*time.Second)
+			defer stop()
+			go b.Run(ctx)
+			time.Sleep(10*time.Second + 50*time.Millisecond)
+			if live, _ := os.ReadFile(dir + "/live"); string(live) != "0\n" {
+				t.Errorf("%+v: the live LED is %q", state, live)
+			}
+			felt := ""
+			for range 20 {
+				motor, _ := os.ReadFile(dir + "/motor")
+				felt += map[string]string{"1\n": "#", "0\n": "."}[string(motor)]
+				time.Sleep(100 * time.Millisecond)
+			}
+			if strings.Trim(felt, ".") != want || !strings.HasSuffix(felt, ".") {
+				t.Errorf("%+v: felt %s, want %s", state, felt, want)
+			}
+		})
+	}
+}

@@ -2,6 +2,7 @@ package feedback
 
 import (
 	"context"
+	"strings"
 	"sync"
 	"time"
 )
@@ -95,6 +96,7 @@ func (f *Feedback) Run(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			f.apply(last, output{})
+			f.takeLeave()
 			return
 		case <-f.changed:
 		case <-timer.C:
@@ -108,6 +110,25 @@ func (f *Feedback) Run(ctx context.Context) {
 		} else {
 			timer.Reset(time.Until(out.wake))
 		}
+	}
+}
+
+// takeLeave lets the wearer feel that the stop has ended a stream or a recording.
+// The speaker is closing by now, so there is no tone.
+func (f *Feedback) takeLeave() {
+	s, buzz := f.State(), table[Ended].buzz
+	if f.outputs.Vibration == nil || !s.Live && !s.Recording {
+		return
+	}
+	if !s.Live {
+		buzz = table[RecordingStopped].buzz
+	}
+	time.Sleep(beat) // apart from a buzz that was cut short
+	for pulse := range strings.SplitSeq(string(buzz), ".") {
+		f.outputs.Vibration(true)
+		time.Sleep(rhythm(pulse).length())
+		f.outputs.Vibration(false)
+		time.Sleep(beat)
 	}
 }
 

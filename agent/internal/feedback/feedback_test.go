@@ -35,7 +35,9 @@ func wear(t *testing.T, stealth bool) *wearer {
 	w.Feedback = New(Outputs{level("status"), level("live"), level("record"), level("buzz"), func(pcm []int16) {
 		note("tone", table[slices.IndexFunc(table[:], func(r row) bool { return slices.Equal(render(r.tune), pcm) })].name)
 	}}, stealth)
-	go w.Run(t.Context())
+	done := make(chan struct{})
+	go func() { defer close(done); w.Run(t.Context()) }()
+	t.Cleanup(func() { <-done })
 	w.after(t, time.Minute, func() { w.Set(State{Ready: true}) }, nil)
 	return w
 }
@@ -161,5 +163,26 @@ func TestSignalsDifferAndTheGuideListsThem(t *testing.T) {
 				t.Errorf("%s can be mistaken for %s", r.name, other.name)
 			}
 		}
+	}
+}
+
+func TestAGrantSwallowsNoOtherNews(t *testing.T) {
+	for _, c := range []struct {
+		state State
+		want  map[string]string
+	}{
+		{State{Emergency: true}, map[string]string{"buzz": "on@0 off@5 on@6 off@11 on@12 off@17 on@20 off@24", "live": "on@1"}},
+		{State{Recording: true}, map[string]string{"tone": "recording@0 live@1 recording@8"}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			w := wear(t, false)
+			w.after(t, 10*time.Second, func() {
+				c.state.Ready = true
+				w.Set(c.state)
+				time.Sleep(beat)
+				c.state.Live = true
+				w.Set(c.state)
+			}, c.want)
+		})
 	}
 }

@@ -47,8 +47,9 @@ func (m *machine) set(now time.Time, s State) {
 		}
 	}
 	switch {
-	case s.Live && !m.state.Live: // the go-ahead does not wait for older news
-		m.due[Ended], m.due[Denied], m.cued[Denied], m.began = time.Time{}, time.Time{}, false, time.Time{}
+	case s.Live && !m.state.Live:
+		m.due[Ended], m.due[Denied], m.cued[Denied] = time.Time{}, time.Time{}, false
+		m.makeWay(now)
 	case m.state.Live && !s.Live:
 		m.cue(now, Ended)
 	}
@@ -58,6 +59,18 @@ func (m *machine) set(now time.Time, s State) {
 		m.due[RecordingStopped] = time.Time{}
 	}
 	m.state = s
+}
+
+// makeWay spares the go-ahead a wait for older news, which is told again after it
+// if still true. Only the alarm is never cut short.
+func (m *machine) makeWay(now time.Time) {
+	if m.began.IsZero() || m.announcing == Emergency {
+		return
+	}
+	if m.holds[m.announcing] && now.Sub(m.began) < table[m.announcing].buzz.length() {
+		m.due[m.announcing] = now
+	}
+	m.began = time.Time{}
 }
 
 func (m *machine) cue(now time.Time, s Signal) {
