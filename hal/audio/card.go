@@ -17,8 +17,8 @@ const (
 	speakerQueue = 4 * blockPeriod
 )
 
-// ErrStalled means that a card reports no error, yet moves no sound.
-var ErrStalled = errors.New("the sound card has stopped")
+// errStalled means that a card reports no error, yet moves no sound.
+var errStalled = errors.New("the sound card has stopped")
 
 // stream is one direction of a sound card. No method but wait blocks.
 type stream interface {
@@ -70,7 +70,7 @@ func (m *cardMicrophone) Read(ctx context.Context) ([]int16, time.Time, error) {
 		n, err := m.fetch()
 		switch {
 		case late && n == 0 && (err == nil || interrupted(err)):
-			err = ErrStalled
+			err = errStalled
 		case n == 0 && err == nil:
 			err = m.wait(cancelWithin)
 		}
@@ -125,7 +125,7 @@ func (s *cardSpeaker) Write(ctx context.Context, pcm []int16) error {
 		case n > 0:
 			pcm, deadline = pcm[n:], time.Now().Add(stallAfter)
 		case late && (err == nil || interrupted(err)):
-			err = ErrStalled
+			err = errStalled
 		case err == nil:
 			err = s.wait(cancelWithin)
 		}

@@ -89,7 +89,7 @@ func (c deadCard) restart() error                { time.Sleep(time.Millisecond);
 func (c deadCard) Close() error                  { return nil }
 
 func TestACardThatStopsIsReported(t *testing.T) {
-	for _, c := range []struct{ fault, want error }{{nil, ErrStalled}, {syscall.EPIPE, ErrStalled}, {syscall.ENODEV, syscall.ENODEV}} {
+	for _, c := range []struct{ fault, want error }{{nil, errStalled}, {syscall.EPIPE, errStalled}, {syscall.ENODEV, syscall.ENODEV}} {
 		synctest.Test(t, func(t *testing.T) {
 			_, _, readErr := newCardMicrophone(deadCard{c.fault}).Read(t.Context())
 			writeErr := (&cardSpeaker{stream: deadCard{c.fault}}).Write(t.Context(), lead[:])

@@ -169,7 +169,7 @@ func TestBoardSurvivesInjectedErrorsWithoutLeaks(t *testing.T) {
 			for i := 0; i < 100 && err == nil; i++ {
 				_, err = c.Read(t.Context())
 			}
-			if err == nil || errors.Is(err, ErrStalled) != strings.HasPrefix(control, "percentage") {
+			if err == nil || errors.Is(err, errStalled) != strings.HasPrefix(control, "percentage") {
 				t.Errorf("%s: got %v", control, err)
 			}
 			c.Close()

@@ -24,8 +24,8 @@ const (
 	cancelWithin = 100 * time.Millisecond
 )
 
-// ErrStalled means that a device reports no error, yet delivers no good frame.
-var ErrStalled = errors.New("the camera delivers no usable frames")
+// errStalled means that a device reports no error, yet delivers no good frame.
+var errStalled = errors.New("the camera delivers no usable frames")
 
 // stream is a running capture queue.
 type stream interface {
@@ -137,7 +137,7 @@ func (d *device) next(ctx context.Context) error {
 			}
 		}
 		if time.Since(began) > d.patience() {
-			return ErrStalled
+			return errStalled
 		}
 		if !ok {
 			if err := d.stream.Wait(cancelWithin); err != nil {

@@ -76,7 +76,7 @@ func (s *script) drain(format picture.Format) (got []string) {
 	d := newDevice(s, s, v4l2.Format{Width: 2, Height: 2, Parts: 1}, Info{Format: format, Width: 2, Height: 2, FPS: 30})
 	for {
 		f, err := d.Read(s.t.Context())
-		if errors.Is(err, ErrStalled) {
+		if errors.Is(err, errStalled) {
 			return got
 		}
 		must(s.t, err)
