@@ -128,14 +128,14 @@ func (b *bench) software() {
 			peer{&x264, pipeline(fmt.Sprintf("x264enc speed-preset=ultrafast tune=zerolatency threads=1 key-int-max=%d bitrate=%d", 2*fps, bitRate/1000))})
 		units, cpu := b.encodeAlone()
 		alone.cpu = append(alone.cpu, cpu.Seconds())
-		b.judge(&alone, units, true)
+		b.judge(&alone, units, alone.psnr == nil) // Its output never varies.
 	}
 	cpu, memory := agent.cpu.against(gstreamer.cpu, ratio), agent.mebibytes.against(gstreamer.mebibytes, ratio)
 	psnr := agent.psnr.against(gstreamer.psnr, difference)
-	r := &b.report
-	r.budget("CPU, live with software encoding, over GStreamer's", "at most 0.90", cpu.format(2), cpu.median() <= 0.90)
+	r, whole := &b.report, slices.Max(agent.missing) == 0 // A dropped frame would flatter the CPU figure.
+	r.budget("CPU, live with software encoding, over GStreamer's", "at most 0.90", cpu.format(2), cpu.median() <= 0.90 && whole)
 	r.budget("Its luma PSNR less GStreamer's, dB", "at least -0.30", psnr.format(2), psnr.median() >= -0.3)
-	r.budget("Its frames dropped", "none", agent.missing.format(0), slices.Max(agent.missing) == 0)
+	r.budget("Its frames dropped", "none", agent.missing.format(0), whole)
 	r.budget("Memory, live only, over GStreamer's", "at most 1.25", memory.format(2), memory.median() <= 1.25)
 	r.pipeline("The agent, live", &agent)
 	r.pipeline("GStreamer with `openh264enc complexity=low`", &gstreamer)

@@ -53,7 +53,7 @@ func (b *bench) allocated(address string) float64 {
 }
 
 func (b *bench) idle() {
-	const window = 6 * time.Second
+	const window = 4 * time.Second
 	c := startCall(b.t, sources(b.clip.path, b.speech()))
 	defer c.end()
 	time.Sleep(warmUp)
