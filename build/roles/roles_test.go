@@ -92,6 +92,7 @@ func TestAnEmergencyBehindTheNonControllingFunctionPreempts(t *testing.T) {
 	routine.Await("the routine camera has stopped", func(s rig.Status) bool { return s.Grant == nil })
 	awaitFootage(t, desk, 2)
 	awaitFootage(t, branchDesk, 2)
+	urgent.Await("the wearer is told of a viewer", func(s rig.Status) bool { return s.Grant != nil && len(s.Grant.Viewers) > 0 })
 
 	// Split in mid-call, the branch keeps the stream. Merged again, the head gets it back.
 	routine.Stop()

@@ -191,6 +191,10 @@ func dialWith(t testing.TB, s *Server, name, transport string, secured *tls.Conf
 	if secured != nil {
 		conn = tls.Client(conn, secured)
 	}
+	return newPhone(t, conn, name, transport)
+}
+
+func newPhone(t testing.TB, conn net.Conn, name, transport string) *phone {
 	p := &phone{t: t, name: name, password: name + "-secret", conn: conn, transport: strings.ToUpper(transport)}
 	var reading sync.WaitGroup
 	reading.Go(p.read)

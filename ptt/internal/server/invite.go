@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -74,10 +75,14 @@ func (c *call) tryInvitation(ctx context.Context, u *user, inv *invitation, term
 		return err == nil && res.StatusCode == sip.StatusNotAcceptableHere
 	}
 	s.locked(func(now time.Time) {
+		if !slices.Contains(u.affiliations, c.group) { // It has left while its client rang.
+			inv.cancel()
+		}
 		if err := x.takeAnswer(ctx, now, res, terms); err != nil {
 			x.decline(err)
 			return
 		}
+		x.urgency = c.raised[u] // An answer can neither raise nor cancel it.
 		x.enter()
 		x.join(now, false)
 	})

@@ -69,6 +69,26 @@ func TestMediaGoesOnlyUnderAGrantAndOnlyToViewers(t *testing.T) {
 	}
 }
 
+func TestInAnEmergencyTheCameraIsToldWhoReallyReceives(t *testing.T) {
+	s, _ := start(t, site(calm, ""))
+	ann, bob, desk := joined(t, s, "ann"), joined(t, s, "bob"), joined(t, s, "desk")
+	ann.invite(flag("emergency-ind", true)).expect(t, 200)
+	grant := ann.transmit()
+	bob.hear(wire.TransmissionNotification) // He has no display.
+	ann.film(grant, 1)
+	desk.sees(ann, grant, 1)
+	var told []byte
+	eventually(t, "ann is told of a viewer", func() (ok bool) {
+		bob.keepAlive()
+		desk.sendRTCP(desk.video, &rtcp.ReceiverReport{Reports: []rtcp.ReceptionReport{{SSRC: grant.VideoSSRC.V}}})
+		told, ok = ann.control.poll(t, ofKind(wire.ReceptionNotification))
+		return ok
+	})
+	if m, _ := wire.Unmarshal(told); m.User != id("desk") || m.VideoSSRC != grant.VideoSSRC {
+		t.Errorf("ann was told %v", m)
+	}
+}
+
 func TestSpeechIsRepackedAndALegacyClientHasOneSSRC(t *testing.T) {
 	s, _ := start(t, site(calm, ""))
 	ann, old := joined(t, s, "ann"), dial(t, s, "old").terminal()

@@ -88,7 +88,7 @@ func (r *request) tooMany() *sip.Response {
 }
 
 func (s *Server) newRequest(req *sip.Request) *request {
-	r := &request{Request: req, server: s, flow: sipnet.Flow{Transport: req.Transport(), Remote: req.Source()}}
+	r := &request{Request: req, server: s, flow: s.endpoint.FlowOf(req)}
 	r.user = req.From().Address.String()
 	r.trusted = slices.Contains(s.config.SIP.TrustedProxies, r.flow.Addr())
 	r.proxied = len(req.GetHeaders("Via")) > 1

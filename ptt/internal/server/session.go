@@ -81,7 +81,7 @@ func (c *call) newSession(u *user, p peer, source netip.Addr, local netip.Addr) 
 	var err error
 	x.leg, err = c.hub.NewLeg(relay.LegOptions{
 		ID: x.id, Advertise: cmp.Or(s.config.Media.Advertise, local), Peer: source, Dialect: x.member.Dialect,
-		Control: x.onControl, Media: x.onMedia,
+		Control: x.onControl, Media: x.onMedia, Viewing: x.onViewing,
 	})
 	return x, err
 }
@@ -218,6 +218,13 @@ func (x *session) onMedia(ssrc uint32) {
 			x.call.function.Media(now, x.id, ssrc)
 			x.call.flush()
 		}
+	})
+}
+
+func (x *session) onViewing(ssrc uint32) {
+	x.call.server.locked(func(now time.Time) {
+		x.call.function.Viewing(now, x.id, ssrc)
+		x.call.flush()
 	})
 }
 

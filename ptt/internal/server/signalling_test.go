@@ -257,6 +257,47 @@ func TestAnEmergencyOutlastsItsCamerasConnection(t *testing.T) {
 	}
 }
 
+func TestAnsweringAnInvitationDoesNotCancelAnEmergency(t *testing.T) {
+	s, _ := start(t, site(calm, ""))
+	ann, desk := dial(t, s, "ann").online().terminal(), dial(t, s, "desk").online().terminal()
+	ann.send(ann.dialog, "INVITE", rand.Text(), "", []part{ann.sdp(), info(calling("prearranged", patrol), flag("emergency-ind", true))})
+	desk.pickUp(desk.request("INVITE", "emergency-ind"))
+	ann.final(ann.dialog, "INVITE").expect(t, 200)
+
+	back := dial(t, s, "ann").online().terminal() // after a gap in coverage
+	back.pickUp(back.request("INVITE", "emergency-ind"))
+	ann.request("BYE", "joined again")
+	if back.transmit(); s.state("ann").Urgency != "emergency" || s.patrol().Streams[0].Urgency != "emergency" {
+		t.Errorf("%+v", s.Snapshot())
+	}
+}
+
+func TestOneWhoLeavesTheGroupWhileRingingStaysOut(t *testing.T) {
+	s, _ := start(t, site(calm, ""))
+	ann := dial(t, s, "ann").online().terminal()
+	ann.invite(calling("prearranged", patrol)).expect(t, 200)
+	bob := dial(t, s, "bob").online().terminal()
+	invitation := bob.request("INVITE", "")
+	bob.do("REGISTER", "Expires: 0\n").expect(t, 200)
+	bob.pickUp(invitation)
+	if bob.request("BYE", ""); len(s.patrol().Participants) != 1 {
+		t.Errorf("%+v", s.patrol())
+	}
+}
+
+func TestPrioritiesAreTheLowerOfTheOfferAndTheGroups(t *testing.T) {
+	s, _ := start(t, strings.Replace(site(calm, ""), "priority = 5", "priority = 5, reception_priority = 4", 1))
+	for offer, answer := range map[string]string{
+		"mc_priority=9;mc_reception_priority=9": "MCVideo mc_priority=5;mc_reception_priority=4;",
+		"mc_priority=2;mc_reception_priority=3": "MCVideo mc_priority=2;mc_reception_priority=3;",
+		"mc_queueing":                           "MCVideo mc_queueing;mc_transmission_ssrc=",
+	} {
+		ann := dial(t, s, "ann").terminal()
+		ann.params = offer
+		ann.chat().answer.has(t, answer)
+	}
+}
+
 func TestTwoWhoCallAtOnceAreBothGranted(t *testing.T) {
 	s, _ := start(t, site(calm, ""))
 	callers := []*terminal{dial(t, s, "ann").online().terminal(), dial(t, s, "bob").online().terminal()}

@@ -87,7 +87,7 @@ func (r *request) newBinding() *binding {
 // a dialog, and reads its body. It returns nil, or the refusal.
 func (s *Server) admit(r *request) *sip.Response {
 	u := s.users[sipx.Canonical(r.user)]
-	known := u != nil && u.binding != nil && u.binding.flow == r.flow && u.binding.direct && !r.proxied
+	known := u != nil && u.binding != nil && u.binding.flow == r.flow && u.binding.direct && !r.proxied && s.reachable(u)
 	if failures := s.strangers[r.flow.Addr()]; !known && failures != nil && failures.TokensAt(r.now) < 1 {
 		return r.tooMany()
 	}
@@ -109,10 +109,13 @@ func (s *Server) admit(r *request) *sip.Response {
 	hasToken := u.Token != "" && sipnet.Equal(r.info.AccessToken, u.Token)
 	wrongToken := u.Token != "" && r.info.AccessToken != "" && !hasToken
 	proven = proven || hasToken
-	if !proven && u.Token != "" && !wrongToken && r.Method == sip.REGISTER {
+	// A token holds only where it was shown. On a flow that a proxy shares, it
+	// would also vouch for a stranger's claim.
+	needsToken := u.Token != "" && !hasToken && (!u.binding.carries(r) || !u.authorised && r.Method != sip.REGISTER)
+	if needsToken && !wrongToken && r.Method == sip.REGISTER && (proven || !r.proxied) {
 		return s.claim(r)
 	}
-	if !proven || wrongToken || u.Token != "" && !hasToken && !u.authorised && r.Method != sip.REGISTER {
+	if !proven || wrongToken || needsToken {
 		s.countFailure(r)
 		return r.refuse(sip.StatusForbidden, warnAuthorisation, "service authorisation failed")
 	}
@@ -158,14 +161,20 @@ func (s *Server) bind(r *request) {
 	u := r.from
 	s.endpoint.Keep(r.flow)
 	switch b := u.binding; {
-	case u.claimed != nil && u.claimed.flow == r.flow:
+	case u.claimed.carries(r):
 		u.binding, u.claimed, u.subscriptions = u.claimed, nil, nil
+		u.binding.flow = r.flow
 	case b != nil && r.proxied && !b.direct:
 		b.flow = r.flow
 	case b == nil || b.flow != r.flow:
 		u.binding, u.subscriptions = r.newBinding(), nil
 	}
 	u.binding.renew(r.now)
+}
+
+// carries reports whether a request has come the way of a binding, which may be nil.
+func (b *binding) carries(r *request) bool {
+	return b != nil && (b.flow == r.flow || r.proxied && !b.direct)
 }
 
 // renew extends a binding that no REGISTER has given a lifetime.
@@ -175,8 +184,8 @@ func (b *binding) renew(now time.Time) {
 	}
 }
 
-// claim answers the REGISTER of a user who has only a token, and will publish
-// it next. Until then the registration displaces nothing.
+// claim answers the REGISTER of a user who has a token, and will publish it
+// next. Until then the registration displaces nothing.
 func (s *Server) claim(r *request) *sip.Response {
 	r.from.claimed = r.newBinding()
 	res, _ := r.registration(r.from.claimed)

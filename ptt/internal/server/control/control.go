@@ -138,6 +138,8 @@ type Function interface {
 	Receive(now time.Time, from ID, m wire.Message)
 	// Media reports RTP: the first packet of an SSRC, then one or two a second.
 	Media(now time.Time, from ID, ssrc uint32)
+	// Viewing reports that a session has sent an RTCP report on a stream's video.
+	Viewing(now time.Time, from ID, ssrc uint32)
 	// SetUrgency follows an upgrade of the call by a session, or its cancellation.
 	SetUrgency(now time.Time, id ID, u Urgency, implicit bool)
 	// Start arbitrates as if the user had asked to transmit.

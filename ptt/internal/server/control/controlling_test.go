@@ -243,6 +243,22 @@ func TestANotificationIsRepeatedUntilEveryOneIsAcknowledged(t *testing.T) {
 	b.acks().wait(time.Minute).gives()
 }
 
+func TestAnAutomaticReceptionIsAnnouncedOnceItIsReported(t *testing.T) {
+	b := newBench(t, standard(), "ann", "bob", "cat", "dan")
+	b.join(memberWho("branch", func(m *Member) { m.NonControlling = true }), false)
+	b.asks("ann", 0).watches("dan", "ann", 0).upgrades("ann", Emergency, false).count(0, "seen")
+	b.views("bob", "ann").gives().views("cat", "ann").gives() // They may yet decline.
+	b.from("cat", b.about(wire.ReceptionEndRequest, "ann")).wait(time.Second).count(0, "seen")
+	b.views("bob", "ann").gives("ann seen user=bob")
+	for _, name := range []string{"bob", "cat", "dan", "branch", "ann"} {
+		b.views(name, "ann").gives()
+	}
+
+	urgent := naming(wire.Granted, "", 7)
+	urgent.Indicator = wire.Some(wire.Emergency)
+	merged(t).down(urgent, ann).wait(time.Second).views("bob", "ann").gives("ann seen user=bob")
+}
+
 func TestASilentTransmitterLosesItsPlace(t *testing.T) {
 	b := newBench(t, with(func(p *Policy) { p.NoMedia = 10 * time.Second }), "ann", "bob")
 	b.asks("ann", 0).acks().wait(9*time.Second).media("ann", 104).wait(9 * time.Second).gives()

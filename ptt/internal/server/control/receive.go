@@ -58,13 +58,7 @@ func (c *Controlling) admitViewer(s *stream, p *party, priority int) uint16 {
 	c.makeRoom(p, s, priority)
 	c.watch(s, p, priority)
 	p.cancel(s.video, wire.TransmissionNotification)
-
-	seen := s.about(wire.ReceptionNotification)
-	seen.Transmitter, seen.User = "", p.publicName()
-	if seen.User != "" {
-		seen.Alias = p.Alias
-	}
-	c.send(s.owner, seen)
+	c.tellOwner(s, p)
 	return 0
 }
 

@@ -101,6 +101,10 @@ func (b *bench) media(name string, ssrc uint32) *bench {
 	return b.step(func() { b.f.Media(b.now, b.id(name), ssrc) })
 }
 
+func (b *bench) views(name, owner string) *bench {
+	return b.step(func() { b.f.Viewing(b.now, b.id(name), b.stream(owner).Video) })
+}
+
 func (b *bench) upgrades(name string, u Urgency, implicit bool) *bench {
 	return b.step(func() { b.f.SetUrgency(b.now, b.id(name), u, implicit) })
 }

@@ -12,6 +12,8 @@ const (
 	mandatory = 256
 	// stragglers is how long RTP may trail the end of its transmission.
 	stragglers = time.Second
+	// declining is how long a client may take to end a reception it did not ask for.
+	declining = time.Second
 )
 
 // stream is one granted transmission.
@@ -32,6 +34,8 @@ type stream struct {
 type viewer struct {
 	*party
 	priority int
+	since    time.Time
+	known    bool // to the transmitter
 }
 
 // about returns a message that names the stream.
@@ -65,11 +69,37 @@ func (c *call) watch(s *stream, p *party, priority int) {
 	if s.watchedBy(p) {
 		return
 	}
-	s.viewers = append(s.viewers, viewer{p, priority})
+	s.viewers = append(s.viewers, viewer{party: p, priority: priority, since: c.now, known: priority != mandatory})
 	s.t11 = time.Time{}
 	p.watches++
 	p.cancel(s.video, wire.ReceptionEndRequest)
 	c.ready.Rerouted = true
+}
+
+// Viewing implements Function. Automatic mode sends a stream to everybody, even
+// to those without a display, so only a report shows that a reception has begun.
+// Another server's reports say nothing of its participants.
+func (c *call) Viewing(now time.Time, from ID, ssrc uint32) {
+	c.now = now
+	p, s := c.sessions[from], c.streamOf(wire.Message{VideoSSRC: wire.Some(ssrc)})
+	if p == nil || p.NonControlling || s == nil || s.owner == nil {
+		return
+	}
+	for i := range s.viewers {
+		if v := &s.viewers[i]; v.party == p && !v.known && now.Sub(v.since) >= declining {
+			v.known = true
+			c.tellOwner(s, p)
+		}
+	}
+}
+
+// tellOwner sends Media Reception Notification (clause 9.2.16).
+func (c *call) tellOwner(s *stream, viewer *party) {
+	m := s.about(wire.ReceptionNotification)
+	if m.Transmitter, m.User = "", viewer.publicName(); m.User != "" {
+		m.Alias = viewer.Alias
+	}
+	c.send(s.owner, m)
 }
 
 func (c *call) unwatch(s *stream, p *party) {

@@ -186,8 +186,8 @@ func (l *Leg) writeCompound(kind sdp.Kind, packets []rtcp.Packet) {
 }
 
 // feedback handles RTCP from a leg, which may speak only of streams that it
-// sends or may receive.
-func (h *Hub) feedback(l *Leg, kind sdp.Kind, datagram []byte, now time.Time) {
+// sends or may receive. It returns the video that the leg says it is getting.
+func (h *Hub) feedback(l *Leg, kind sdp.Kind, datagram []byte, now time.Time) (viewed []uint32) {
 	for raw, err := range wire.Packets(datagram) {
 		var packets []rtcp.Packet
 		if err == nil {
@@ -198,7 +198,10 @@ func (h *Hub) feedback(l *Leg, kind sdp.Kind, datagram []byte, now time.Time) {
 			continue
 		}
 		switch p := packets[0].(type) {
+		case *rtcp.ReceiverReport:
+			viewed = h.appendViewed(viewed, l, p.Reports, now)
 		case *rtcp.SenderReport:
+			viewed = h.appendViewed(viewed, l, p.Reports, now)
 			if f := h.flowFrom(l, kind, p.SSRC); f != nil {
 				f.forwardSenderReport(p, now)
 			}
@@ -214,6 +217,16 @@ func (h *Hub) feedback(l *Leg, kind sdp.Kind, datagram []byte, now time.Time) {
 			}
 		}
 	}
+	return viewed
+}
+
+func (h *Hub) appendViewed(viewed []uint32, l *Leg, blocks []rtcp.ReceptionReport, now time.Time) []uint32 {
+	for _, b := range blocks {
+		if f, o := h.flowTo(l, sdp.Video, b.SSRC); f != nil && !now.Before(o.viewingDue) {
+			o.viewingDue, viewed = now.Add(mediaReport), append(viewed, f.ssrc)
+		}
+	}
+	return viewed
 }
 
 func (h *Hub) flowTo(l *Leg, kind sdp.Kind, ssrc uint32) (*flow, *outlet) {

@@ -55,6 +55,8 @@ type outlet struct {
 	sent      int64 // the highest index sent by unicast
 	handed    int64 // the last index before it moved to the bearer
 	cursor    int64 // if not 0, the next index of a replay
+
+	viewingDue time.Time // before which its reports are not passed on
 }
 
 func newFlow(from *Leg, kind sdp.Kind, ssrc, video uint32, now time.Time) *flow {

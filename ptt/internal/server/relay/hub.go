@@ -14,7 +14,7 @@ import (
 	"bodycam/ptt/internal/server/control"
 )
 
-// mediaReport is how often arriving RTP is reported to the control machine.
+// mediaReport is how often the control machine hears of arriving RTP, or of a viewer.
 const mediaReport = 500 * time.Millisecond
 
 // Hub is the media distributor of one call.
@@ -86,30 +86,40 @@ func (h *Hub) flowFrom(l *Leg, kind sdp.Kind, ssrc uint32) *flow {
 }
 
 func (l *Leg) receiveMedia(kind sdp.Kind, p *path, datagram []byte, from netip.AddrPort) {
-	if ssrc, report := l.hub.distribute(l, kind, p, datagram, from); report {
-		l.Media(ssrc)
+	news := l.hub.distribute(l, kind, p, datagram, from)
+	if news.media {
+		l.Media(news.ssrc)
+	}
+	for _, ssrc := range news.viewed {
+		l.Viewing(ssrc)
 	}
 }
 
-func (h *Hub) distribute(l *Leg, kind sdp.Kind, p *path, datagram []byte, from netip.AddrPort) (ssrc uint32, report bool) {
+// news is what a leg's handlers are to be told of a datagram.
+type news struct {
+	media  bool // RTP is arriving, under ssrc
+	ssrc   uint32
+	viewed []uint32
+}
+
+func (h *Hub) distribute(l *Leg, kind sdp.Kind, p *path, datagram []byte, from netip.AddrPort) news {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	now := time.Now()
 	datagram, ok := l.admit(&l.lines[kind], p, datagram, from, now)
 	if !ok {
-		return 0, false
+		return news{}
 	}
 	if secure.IsRTCP(datagram) {
-		h.feedback(l, kind, datagram, now)
-		return 0, false
+		return news{viewed: h.feedback(l, kind, datagram, now)}
 	}
 	if h.packet.Unmarshal(datagram) != nil {
 		h.network.refused.Add(1)
-		return 0, false
+		return news{}
 	}
 	format, known := l.lines[kind].formatOf(kind, h.packet.PayloadType)
 	if !known { // such as a keep-alive of RFC 6263
-		return 0, false
+		return news{}
 	}
 	due := &l.strayDue
 	if f := h.flowFrom(l, kind, h.packet.SSRC); f != nil {
@@ -118,12 +128,13 @@ func (h *Hub) distribute(l *Leg, kind sdp.Kind, p *path, datagram []byte, from n
 	} else if len(h.packet.Payload) > 0 {
 		h.network.ungranted.Add(1)
 	} else {
-		return 0, false
+		return news{}
 	}
-	if report = !now.Before(*due); report {
-		*due = now.Add(mediaReport)
+	if now.Before(*due) {
+		return news{}
 	}
-	return h.packet.SSRC, report
+	*due = now.Add(mediaReport)
+	return news{media: true, ssrc: h.packet.SSRC}
 }
 
 func (ln *line) formatOf(kind sdp.Kind, payloadType uint8) (amr.Format, bool) {

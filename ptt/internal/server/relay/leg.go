@@ -30,6 +30,7 @@ type LegOptions struct {
 
 	Control func(wire.Message) // a control message has arrived
 	Media   func(ssrc uint32)  // RTP is arriving; see control.Function.Media
+	Viewing func(ssrc uint32)  // it reports on video that it may receive
 }
 
 // Leg is the media plane of one SIP session.

@@ -36,6 +36,10 @@ type Flow struct {
 	Remote    string // host and port
 	// Dial, unless empty, is where to connect when there is no connection.
 	Dial string
+
+	// serial tells apart the connections that come from one port in turn, which
+	// behind a NAT may be different people's.
+	serial uint64
 }
 
 // Addr is the peer's IP address, if Remote holds one.
@@ -58,7 +62,8 @@ type Endpoint struct {
 	mu          sync.Mutex
 	closed      bool
 	listeners   map[string]listening
-	connections map[Flow]*connection
+	connections map[Flow]*connection // by transport and remote address
+	lastSerial  uint64
 }
 
 type listening struct {
@@ -134,6 +139,17 @@ func (e *Endpoint) Close() {
 	e.ua.Close()
 }
 
+// FlowOf returns the flow on which a request has come.
+func (e *Endpoint) FlowOf(req *sip.Request) Flow {
+	f := Flow{Transport: req.Transport(), Remote: req.Source()}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if c := e.connections[f]; c != nil {
+		f.serial = c.serial
+	}
+	return f
+}
+
 // Reaches reports whether a request can be sent over the flow.
 func (e *Endpoint) Reaches(f Flow) bool {
 	return f.Transport == UDP || f.Dial != "" || e.connection(f) != nil
@@ -142,7 +158,10 @@ func (e *Endpoint) Reaches(f Flow) bool {
 func (e *Endpoint) connection(f Flow) *connection {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return e.connections[Flow{Transport: f.Transport, Remote: f.Remote}]
+	if c := e.connections[Flow{Transport: f.Transport, Remote: f.Remote}]; c != nil && c.serial == f.serial {
+		return c
+	}
+	return nil
 }
 
 // Keep lets an authenticated peer's connection stay open while idle.

@@ -36,7 +36,7 @@ func (l listener) Accept() (net.Conn, error) {
 			time.Sleep(acceptPause)
 			continue
 		}
-		c := &connection{conn, l.endpoint, Flow{Transport: l.transport, Remote: conn.RemoteAddr().String()}}
+		c := &connection{Conn: conn, endpoint: l.endpoint, flow: Flow{Transport: l.transport, Remote: conn.RemoteAddr().String()}}
 		if l.endpoint.track(c) && conn.SetReadDeadline(time.Now().Add(strangerTime)) == nil {
 			return c, nil
 		}
@@ -50,7 +50,8 @@ func (e *Endpoint) track(c *connection) bool {
 	if e.closed || len(e.connections) >= e.limit {
 		return false
 	}
-	e.connections[c.flow] = c
+	e.lastSerial++
+	e.connections[c.flow], c.serial = c, e.lastSerial
 	return true
 }
 
@@ -58,6 +59,7 @@ type connection struct {
 	net.Conn
 	endpoint *Endpoint
 	flow     Flow
+	serial   uint64
 }
 
 func (c *connection) Read(b []byte) (int, error) {
