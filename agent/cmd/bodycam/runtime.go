@@ -1,6 +1,7 @@
 package main
 
 /*
+#include <malloc.h>
 #include <sys/prctl.h>
 
 // The Go runtime's monitor thread polls every 20 microseconds after each system
@@ -11,6 +12,15 @@ package main
 __attribute__((constructor)) static void relax_timers(void)
 {
 	prctl(PR_SET_TIMERSLACK, 2 * 1000 * 1000);
+}
+
+// Encoders are made and freed on whichever thread runs their goroutine. With an
+// arena for each thread, glibc would come to keep an encoder's memory in every one.
+__attribute__((constructor)) static void share_arena(void)
+{
+#ifdef M_ARENA_MAX
+	mallopt(M_ARENA_MAX, 1);
+#endif
 }
 */
 import "C"
