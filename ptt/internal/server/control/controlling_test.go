@@ -247,16 +247,16 @@ func TestAnAutomaticReceptionIsAnnouncedOnceItIsReported(t *testing.T) {
 	b := newBench(t, standard(), "ann", "bob", "cat", "dan")
 	b.join(memberWho("branch", func(m *Member) { m.NonControlling = true }), false)
 	b.asks("ann", 0).watches("dan", "ann", 0).upgrades("ann", Emergency, false).count(0, "seen")
-	b.views("bob", "ann").gives().views("cat", "ann").gives() // They may yet decline.
+	b.views("bob").gives().views("cat").gives() // They may yet decline.
 	b.from("cat", b.about(wire.ReceptionEndRequest, "ann")).wait(time.Second).count(0, "seen")
-	b.views("bob", "ann").gives("ann seen user=bob")
+	b.views("bob").gives("ann seen user=bob")
 	for _, name := range []string{"bob", "cat", "dan", "branch", "ann"} {
-		b.views(name, "ann").gives()
+		b.views(name).gives()
 	}
 
 	urgent := naming(wire.Granted, "", 7)
 	urgent.Indicator = wire.Some(wire.Emergency)
-	merged(t).down(urgent, ann).wait(time.Second).views("bob", "ann").gives("ann seen user=bob")
+	merged(t).down(urgent, ann).wait(time.Second).views("bob").gives("ann seen user=bob")
 }
 
 func TestASilentTransmitterLosesItsPlace(t *testing.T) {

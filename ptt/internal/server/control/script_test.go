@@ -101,8 +101,9 @@ func (b *bench) media(name string, ssrc uint32) *bench {
 	return b.step(func() { b.f.Media(b.now, b.id(name), ssrc) })
 }
 
-func (b *bench) views(name, owner string) *bench {
-	return b.step(func() { b.f.Viewing(b.now, b.id(name), b.stream(owner).Video) })
+// views reports on the first stream.
+func (b *bench) views(name string) *bench {
+	return b.step(func() { b.f.Viewing(b.now, b.id(name), b.f.Streams()[0].Video) })
 }
 
 func (b *bench) upgrades(name string, u Urgency, implicit bool) *bench {
