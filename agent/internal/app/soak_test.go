@@ -6,11 +6,9 @@ import (
 	"context"
 	"crypto/ed25519"
 	"log/slog"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -71,12 +69,14 @@ func newWearer(t *testing.T) *wearer {
 	return w
 }
 
-// mendCamera writes two seconds of noise, at five frames a second.
+// mendCamera writes two seconds of moving stripes, at five frames a second.
 func (w *wearer) mendCamera() {
-	clip, pixels, random := []byte("YUV4MPEG2 W32 H32 F5:1\n"), make([]byte, 32*32*3/2), rand.NewChaCha8([32]byte{})
-	for range 10 {
-		_, _ = random.Read(pixels) // It never fails.
-		clip = slices.Concat(clip, []byte("FRAME\n"), pixels)
+	clip := []byte("YUV4MPEG2 W64 H48 F5:1\n")
+	for frame := range 10 {
+		clip = append(clip, "FRAME\n"...)
+		for i := range 64 * 48 * 3 / 2 {
+			clip = append(clip, byte(4*(i+frame)))
+		}
 	}
 	w.must(os.WriteFile("clip.y4m", clip, 0o600))
 }

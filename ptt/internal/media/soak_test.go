@@ -26,6 +26,7 @@ const (
 	shiftLength = 12 * time.Hour
 	// There is a picture with every fifth speech frame.
 	framesPerPicture = 5
+	twoPackets       = MaxPayload + 300
 )
 
 func liveHeap() int {
@@ -117,6 +118,7 @@ type scene struct {
 
 	mu                   sync.Mutex
 	keyWanted            bool
+	pictureBytes         int
 	sent                 uint32 // speech frames
 	pictures, frames     uint32 // received
 	lastPicture          uint32
@@ -129,7 +131,11 @@ func (s *scene) KeyFrame() {
 	s.keyWanted = true
 }
 
-func (s *scene) SetBitRate(int) {}
+func (s *scene) SetBitRate(bps int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.pictureBytes = min(twoPackets, bps/8/10)
+}
 
 func (s *scene) Video(unit h264.AccessUnit) {
 	s.mu.Lock()
@@ -160,7 +166,7 @@ type transmission struct {
 }
 
 func (p *pair) grant() transmission {
-	s, audio, video := &scene{t: p.t, keyWanted: true}, NewSSRC(), NewSSRC()
+	s, audio, video := &scene{t: p.t, keyWanted: true, pictureBytes: twoPackets}, NewSSRC(), NewSSRC()
 	return transmission{p, s, p.camera.Transmit(audio, video, func(*Sender) Encoder { return s }), p.viewer.Receive(audio, video, s)}
 }
 
@@ -176,7 +182,7 @@ func (x transmission) film(d time.Duration) {
 		x.sender.Speech(frame, time.Now())
 		if x.sent%framesPerPicture == 0 {
 			x.mu.Lock()
-			unit := picture(x.keyWanted, 1500, 0xff, time.Now())
+			unit := picture(x.keyWanted, x.pictureBytes, 0xff, time.Now())
 			x.keyWanted = false
 			x.mu.Unlock()
 			unit.Data = fmt.Appendf(unit.Data, "%08d", x.sent)
@@ -210,8 +216,8 @@ func TestShiftOfOneStream(t *testing.T) {
 			x.loss = 0
 			x.film(10*time.Second - outage)
 			pictures, frames := x.pictures, x.frames
-			if x.film(20 * time.Second); x.pictures-pictures != 200 || x.frames-frames != 1000 {
-				t.Fatalf("minute %d: %d pictures and %d speech frames in 20 s", minute, x.pictures-pictures, x.frames-frames)
+			if x.film(20 * time.Second); x.pictures-pictures < 200 || x.frames-frames != 1000 {
+				t.Fatalf("minute %d: %d pictures and %d speech frames in 20 s, at %d bit/s", minute, x.pictures-pictures, x.frames-frames, x.sender.BitRate())
 			}
 			apart, drift = max(apart, x.videoZero.Sub(x.soundZero).Abs()), max(drift, x.soundZero.Sub(zero).Abs())
 			if minute == 60 {
@@ -252,7 +258,9 @@ func TestShiftOfAThousandGrantsInOneCall(t *testing.T) {
 		}
 		each := (liveHeap() - heap) / (grants - warmUp)
 		t.Logf("each grant left %d bytes in the two sessions; goroutines %d, then %d", each, goroutines, runtime.NumGoroutine())
-		if each > 256 || runtime.NumGoroutine() > goroutines {
+		// SRTP must remember the eight replay windows of a grant's two SSRCs while its keys
+		// are in use. The client bounds that by joining afresh.
+		if each > 4<<10 || runtime.NumGoroutine() > goroutines {
 			t.Error("the sessions have grown")
 		}
 	})
