@@ -77,7 +77,7 @@ func (c *call) watch(s *stream, p *party, priority int) {
 }
 
 // Viewing implements Function. Automatic mode sends a stream to everybody, even
-// to those without a display, so only a report shows that a reception has begun.
+// to those who cannot play it, so only a report shows that a reception has begun.
 // Another server's reports say nothing of its participants.
 func (c *call) Viewing(now time.Time, from ID, ssrc uint32) {
 	c.now = now
