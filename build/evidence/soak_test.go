@@ -71,14 +71,14 @@ func TestTenTimesLongerUsesNoMoreMemory(t *testing.T) {
 		slices.Sort(kib)
 		return kib[len(kib)/2]
 	}
-	time.Sleep(20 * time.Second)
+	time.Sleep(50 * time.Second)
 	short := resident(10 * time.Second)
-	time.Sleep(260 * time.Second)
+	time.Sleep(531 * time.Second)
 	long := resident(10 * time.Second)
 	stopRecording(t, c)
 	row := list(t, "--config", c.Config)[0]
-	t.Logf("%d KiB resident at 30 s, %d KiB at %.0f s and %d MiB", short, long, row.Seconds, row.Bytes>>20)
-	if long > short*11/10 || row.Seconds < 300 {
+	t.Logf("%d KiB resident at 60 s, %d KiB at %.0f s and %d MiB", short, long, row.Seconds, row.Bytes>>20)
+	if long > short*11/10 || row.Seconds < 600 {
 		t.Error("memory grew, or the recording is short")
 	}
 }
