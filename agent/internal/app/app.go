@@ -64,11 +64,11 @@ type agent struct {
 	latest   atomic.Pointer[status.Status]
 	// lastFault outlives the fault, for the fleet server.
 	lastFault atomic.Pointer[string]
+	exit      atomic.Int32 // The update.ExitStatus that has been granted, or 0.
 	// unstarted lists the parts that could not be started.
 	unstarted []string
 
 	// The rest belongs to the loop.
-	exit      update.ExitStatus
 	recording *capture.Recording
 	seen      modem.Status
 }
@@ -97,7 +97,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (int, error) 
 	if err := a.board.PowerOff(); err != nil {
 		return exitPowerOff, fmt.Errorf("switch off: %w", err)
 	}
-	return int(a.exit), nil
+	return int(a.exit.Load()), nil
 }
 
 func (a *agent) assemble() (err error) {
@@ -159,7 +159,7 @@ func (a *agent) startParts(ctx context.Context) <-chan struct{} {
 	start(ctx, "capture", a.hub.Run)
 	start(ctx, "playout", a.player.Run)
 	parts.Go(func() { a.board.Run(ctx) })
-	parts.Go(func() { a.intents.run(ctx) })
+	parts.Go(func() { a.intents.run(ctx, func() bool { return a.exit.Load() == int32(update.Restart) }) })
 	// The modem stays online until the client has signed off.
 	online := ctx
 	if a.client != nil {

@@ -3,10 +3,7 @@ package app
 import (
 	"cmp"
 	"math"
-	"os"
 	"strings"
-
-	"github.com/google/uuid"
 
 	"bodycam/agent/internal/capture"
 	"bodycam/agent/internal/evidence"
@@ -23,9 +20,7 @@ func (a *agent) newClient() (*ptt.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The same on every start, without anything stored; the ID itself stays secret.
-	machine, _ := os.ReadFile("/etc/machine-id")
-	config.ClientID = uuid.NewSHA1(uuid.NameSpaceURL, append(machine, config.User...)).URN()
+	config.ClientID = clientID(a.config.StateDir, a.Log)
 	config.AlertStands = a.intents.found.Alert && a.intents.found.Urgency != ptt.Emergency
 	config.Log, config.Notify = a.Log, a.notice
 	config.Play = func(user string, band amr.Band) ptt.Sink { return a.player.Open(user, band) }

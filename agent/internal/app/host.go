@@ -57,7 +57,7 @@ func (h host) Exit(_ context.Context, exit update.ExitStatus) (granted bool) {
 		h.refresh()
 		c := h.Conditions()
 		if granted = !c.Transmitting && !c.Receiving && !c.Recording && !c.Emergency && len(h.board.Events()) == 0; granted {
-			h.exit = exit
+			h.exit.Store(int32(exit))
 			h.stop()
 		}
 	})

@@ -75,7 +75,8 @@ func (i *intents) keep(now intent) {
 	i.pending <- now
 }
 
-func (i *intents) run(ctx context.Context) {
+// run works until ctx ends. restarting says whether the agent will be straight back.
+func (i *intents) run(ctx context.Context, restarting func() bool) {
 	last := i.found
 	for {
 		select {
@@ -87,8 +88,8 @@ func (i *intents) run(ctx context.Context) {
 			case last = <-i.pending:
 			default:
 			}
-			if unwritten || last.Transmit {
-				last.Transmit = false
+			if forget := last.Transmit && !restarting(); unwritten || forget {
+				last.Transmit = last.Transmit && !forget
 				i.write(last)
 			}
 			return
