@@ -62,6 +62,7 @@ test-update:
 soak:
 	@$(DEPS) build test arm64 board
 	go test -count=1 -timeout 120m -p 1 -v -tags soak ./build/evidence/ ./build/soak/
+	go test -count=1 -timeout 30m -v -tags soak -run '^TestShiftOf' ./agent/internal/app/ ./modem/ ./ptt/internal/media/ ./ptt/internal/server/control/
 
 # Each fuzz target runs for FUZZTIME.
 FUZZTIME ?= 2m

@@ -19,7 +19,7 @@ import (
 
 // maxSources is how many streams a call may carry before it is joined afresh, at
 // a quiet moment. SRTP must remember every SSRC for as long as its key is in use.
-const maxSources = 10_000
+const maxSources = 2000
 
 // call is the one call that the client is in or is setting up.
 type call struct {

@@ -107,8 +107,9 @@ func (t *Sender) Stop() {
 	for box, i := t.pacer.outbox, t.pacer.outbox.sent; i < box.end && box.slot(i).sealed; i++ {
 		t.video.header.SequenceNumber++ // Its nonce is spent, though it never left.
 	}
-	for _, track := range []*outTrack{&t.audio, &t.video} {
-		t.session.used[source{track.line.kind, track.header.SSRC}] = *track
+	for _, track := range []outTrack{t.audio, t.video} {
+		track.writer = nil // It points into the sender, which must not be kept.
+		t.session.used[source{track.line.kind, track.header.SSRC}] = track
 	}
 	t.mu.Unlock()
 	t.session.sender.CompareAndSwap(t, nil)
