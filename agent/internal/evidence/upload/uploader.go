@@ -233,7 +233,10 @@ func (u *Uploader) step(ctx context.Context, store *bucket, j *job) error {
 	if err != nil {
 		return j.postpone(err)
 	}
-	names = slices.DeleteFunc(names, func(name string) bool { return name <= j.receipt.Confirmed })
+	// A receipt for the last segment, or for none, was not written here.
+	if i := slices.Index(names, j.receipt.Confirmed); i < len(names)-1 {
+		names = names[i+1:]
+	}
 	if len(names) > 1 {
 		if err := u.send(ctx, store, j, names[0]); err != nil {
 			return err

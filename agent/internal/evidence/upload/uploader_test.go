@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/ed25519"
+	"encoding/json"
 	"encoding/pem"
 	"io"
 	"log/slog"
@@ -241,5 +242,21 @@ func TestProbe(t *testing.T) {
 		if _, err := Probe(t.Context(), &cfg); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestImpossibleReceiptIsIgnored(t *testing.T) {
+	for _, confirmed := range []string{"00000001.bcev", "00000008.bcev", "00000000.bcew"} {
+		w := newWorld(t, whenAlways)
+		id := w.record(1, 2, false)
+		u := New(&w.cfg, w, slog.New(slog.DiscardHandler), func() {})
+		forged := u.newJob(filepath.Join(w.root, id)).receipt
+		forged.Confirmed = confirmed
+		data, err := json.Marshal(forged)
+		must(t, err)
+		must(t, os.WriteFile(filepath.Join(w.root, id, receiptName), data, 0o600))
+		_, err = u.drain(t.Context())
+		must(t, err)
+		w.wantStored(id)
 	}
 }
