@@ -1,8 +1,5 @@
 //go:build update
 
-// Package update updates the real agent with the real RAUC on the virtual board.
-// U-Boot, systemd and RAUC come from Debian. The boot script, the unit and their
-// settings are those of the Yocto layer.
 package update
 
 import (
