@@ -3,6 +3,7 @@ package command_test
 import (
 	"bytes"
 	"context"
+	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"bodycam/agent/internal/evidence"
+	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/evidence/command"
 	"bodycam/codec/h264"
 	"bodycam/internal/conffile"
@@ -159,6 +161,39 @@ func TestDamagedRecordingIsSalvagedAndNamedSo(t *testing.T) {
 	out := t.TempDir()
 	c.want(false, "FAILED", "export", "--config", "c", "--out", out)
 	checkScene(t, filepath.Join(out, filepath.Base(c.dir)+".damaged.mp4"))
+}
+
+func TestWorseCopyLeavesAnExportAlone(t *testing.T) {
+	c := newCamera(t)
+	segment := filepath.Join(c.dir, "00000000.bcev")
+	whole, err := os.ReadFile(segment)
+	must(t, err)
+	// The camera's key makes the mark that an older, still open copy would have.
+	private, err := chain.ReadPrivateKey(c.cfg.KeyFile(c.stateDir))
+	must(t, err)
+	mark := ed25519.Sign(private, append([]byte("BCEV open"), whole[8:24]...))
+	must(t, os.WriteFile(filepath.Join(c.dir, chain.OpenMark), mark, 0o600))
+	older := whole[:bytes.LastIndex(whole, []byte("BCEV"))]
+	out := t.TempDir()
+	for _, step := range []struct {
+		data          []byte
+		ok            bool
+		says, verdict string
+	}{
+		{older, true, "wrote", "OPEN"},
+		{whole, true, "wrote", "clean end"},
+		{older, false, "has only", "clean end"},
+		{append(slices.Clone(whole), 0), false, "was kept", "clean end"},
+	} {
+		must(t, os.WriteFile(segment, step.data, 0o600))
+		c.want(step.ok, step.says, "export", "--config", "c", "--out", out)
+		c.want(true, step.verdict, "verify", "--config", "c", "--out", out)
+	}
+	c.want(true, "wrote", "export", "--config", "c", "--dir", out, "--out", out)
+	if left, _ := os.ReadDir(out); len(left) != 3 {
+		t.Errorf("the export holds %v", left)
+	}
+	checkScene(t, filepath.Join(out, filepath.Base(c.dir)+".mp4"))
 }
 
 func TestEncryptedRecording(t *testing.T) {

@@ -39,12 +39,7 @@ func (c *Export) Run(env Env) error {
 		return err
 	}
 	return each(env, dirs, func(dir string) (string, error) {
-		// Working from the copy keeps the three alike while the camera records on.
-		target := filepath.Join(c.Out, filepath.Base(dir))
-		if err := copyRecording(dir, target); err != nil {
-			return "", err
-		}
-		line, err := unpack(target, key, identities)
+		line, err := export(dir, c.Out, key, identities)
 		if errors.Is(err, chain.ErrEncrypted) {
 			err = fmt.Errorf("%w; give the agency's age identity with --identity FILE", err)
 		}
@@ -68,27 +63,64 @@ func readIdentities(path string) ([]age.Identity, error) {
 	return identities, nil
 }
 
-// copyRecording brings target up to date with dir, which may be the same folder.
-func copyRecording(dir, target string) error {
-	if err := os.MkdirAll(target, 0o700); err != nil {
-		return err
-	}
-	from, err := os.Stat(dir)
+// export builds in a folder of its own, so that a failure leaves an earlier
+// export as it was. Working from the copy keeps the original, the film and the
+// log alike while the camera records on.
+func export(dir, out string, key ed25519.PublicKey, identities []age.Identity) (string, error) {
+	work, err := os.MkdirTemp(out, ".export-")
 	if err != nil {
-		return err
+		return "", err
 	}
-	if to, err := os.Stat(target); err != nil || os.SameFile(from, to) {
+	defer os.RemoveAll(work)
+	draft, target := filepath.Join(work, filepath.Base(dir)), filepath.Join(out, filepath.Base(dir))
+	source := dir
+	if !sameFolder(dir, target) {
+		source = draft
+		if err := copyRecording(dir, draft); err != nil {
+			return "", err
+		}
+	}
+	report, err := unpack(source, draft, key, identities)
+	if err != nil {
+		return "", err
+	}
+	if source == draft {
+		if err := checkReplaceable(target, report, key); err != nil {
+			return "", err
+		}
+		if err := moveRecording(draft, target); err != nil {
+			return "", err
+		}
+	}
+	if report.Problem != nil {
+		target += ".damaged"
+	}
+	written, err := moveContent(draft, target)
+	switch {
+	case err != nil:
+		return "", err
+	case report.Problem != nil:
+		return "", fmt.Errorf("%w; what is authentic was written to %v", report.Problem, written)
+	}
+	return fmt.Sprintf("%s; wrote %v", verdict(report), written), nil
+}
+
+func sameFolder(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
+}
+
+func copyRecording(dir, target string) error {
+	if err := os.Mkdir(target, 0o700); err != nil {
 		return err
 	}
 	// The mark is read first, because a recording that ends meanwhile loses it.
-	mark, err := chain.ReadFile(dir, chain.OpenMark)
-	if markPath := filepath.Join(target, chain.OpenMark); err == nil {
-		err = durable.WriteFile(markPath, mark, 0o600)
-	} else if errors.Is(err, fs.ErrNotExist) {
-		err = os.RemoveAll(markPath)
-	}
-	if err != nil {
-		return err
+	// One that cannot be read is as good as none.
+	if mark, err := chain.ReadFile(dir, chain.OpenMark); err == nil {
+		if err := durable.WriteFile(filepath.Join(target, chain.OpenMark), mark, 0o600); err != nil {
+			return err
+		}
 	}
 	names, err := chain.Segments(dir)
 	if err != nil {
@@ -106,15 +138,72 @@ func copyRecording(dir, target string) error {
 	return nil
 }
 
-// unpack writes the content of a recording beside it.
-func unpack(dir string, key ed25519.PublicKey, identities []age.Identity) (string, error) {
-	files := map[chain.Kind]*os.File{}
-	defer func() {
-		for _, f := range files {
-			f.Close()
-			os.Remove(f.Name()) // gone already, unless something failed
+// checkReplaceable refuses to put a worse copy in the place of an earlier export.
+func checkReplaceable(target string, fresh chain.Report, key ed25519.PublicKey) error {
+	earlier, err := chain.Verify(target, key, func(chain.Part) error { return nil })
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	// With no authentic part the key may be wrong, and the earlier export good.
+	case fresh.Problem != nil && (earlier.Problem == nil || fresh.Parts == 0):
+		err = fresh.Problem
+	case fresh.Parts < earlier.Parts:
+		err = fmt.Errorf("this copy has only %d of %d parts", fresh.Parts, earlier.Parts)
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w; the earlier export in %s was kept, so give another --out to export this copy", err, target)
+}
+
+// moveRecording makes target's segments and mark those of draft, and leaves any
+// other file there alone.
+func moveRecording(draft, target string) error {
+	if err := os.MkdirAll(target, 0o700); err != nil {
+		return err
+	}
+	names, errDraft := chain.Segments(draft)
+	earlier, errTarget := chain.Segments(target)
+	if err := errors.Join(errDraft, errTarget); err != nil {
+		return err
+	}
+	if chain.IsOpen(draft) {
+		names = append(names, chain.OpenMark)
+	}
+	for _, name := range names {
+		if err := os.Rename(filepath.Join(draft, name), filepath.Join(target, name)); err != nil {
+			return err
 		}
-	}()
+	}
+	for _, name := range append(earlier, chain.OpenMark) {
+		if slices.Contains(names, name) {
+			continue
+		}
+		if err := os.Remove(filepath.Join(target, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return durable.SyncDir(target)
+}
+
+// moveContent gives what unpack wrote its final names, and returns them.
+func moveContent(draft, target string) ([]string, error) {
+	var written []string
+	for _, suffix := range exportSuffix {
+		if err := os.Rename(draft+suffix, target+suffix); err == nil {
+			written = append(written, target+suffix)
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+	}
+	slices.Sort(written)
+	return written, durable.SyncDir(filepath.Dir(target))
+}
+
+// unpack writes the content of a recording to files whose names begin with base.
+func unpack(dir, base string, key ed25519.PublicKey, identities []age.Identity) (chain.Report, error) {
+	files := map[chain.Kind]*os.File{}
 	report, err := chain.Verify(dir, key, func(p chain.Part) error {
 		suffix, wanted := exportSuffix[p.Kind]
 		if !wanted {
@@ -125,7 +214,7 @@ func unpack(dir string, key ed25519.PublicKey, identities []age.Identity) (strin
 			return err
 		}
 		if files[p.Kind] == nil {
-			f, err := os.OpenFile(dir+suffix+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+			f, err := os.OpenFile(base+suffix, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 			if err != nil {
 				return err
 			}
@@ -134,27 +223,8 @@ func unpack(dir string, key ed25519.PublicKey, identities []age.Identity) (strin
 		_, err = files[p.Kind].Write(content)
 		return err
 	})
-	if err != nil {
-		return "", err
+	for _, f := range files {
+		err = errors.Join(err, f.Sync(), f.Close())
 	}
-	base := dir
-	if report.Problem != nil {
-		base += ".damaged"
-	}
-	var written []string
-	for kind, f := range files {
-		path := base + exportSuffix[kind]
-		if err := f.Sync(); err != nil {
-			return "", err
-		}
-		if err := os.Rename(f.Name(), path); err != nil {
-			return "", err
-		}
-		written = append(written, path)
-	}
-	slices.Sort(written)
-	if report.Problem != nil {
-		return "", fmt.Errorf("%w; what is authentic was written to %v", report.Problem, written)
-	}
-	return fmt.Sprintf("%s; wrote %v", verdict(report), written), durable.SyncDir(filepath.Dir(dir))
+	return report, err
 }
