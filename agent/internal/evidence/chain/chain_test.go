@@ -249,6 +249,27 @@ func TestWrongKeyAndWrongName(t *testing.T) {
 	}
 }
 
+func TestOnlyAKeyMayBeALink(t *testing.T) {
+	w := record(t, nil, "a")
+	w.Abandon()
+	segment, outside := filepath.Join(w.dir, segmentName(0)), filepath.Join(t.TempDir(), "outside")
+	before, err := os.ReadFile(segment)
+	must(t, errors.Join(err, os.Rename(segment, outside), os.Symlink(outside, segment)))
+	if data, err := ReadFile(w.dir, segmentName(0)); err == nil || len(data) > 0 {
+		t.Errorf("read %d bytes through a link, %v", len(data), err)
+	}
+	if Recover(w.dir, private) == nil || w.Append(KindMedia, []byte("b")) == nil {
+		t.Error("wrote through a link")
+	}
+	if after, _ := os.ReadFile(outside); !bytes.Equal(before, after) {
+		t.Error("the file behind the link has changed")
+	}
+	must(t, os.WriteFile(outside, EncodePublicKey(public), 0o600))
+	if key, err := ReadPublicKey(segment); err != nil || !key.Equal(public) {
+		t.Errorf("a linked key: %v", err)
+	}
+}
+
 func FuzzVerify(f *testing.F) {
 	w := record(f, nil, "a", "b")
 	must(f, w.Close(End{Cause: Stopped}))

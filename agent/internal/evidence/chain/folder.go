@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"syscall"
 	"time"
 )
 
@@ -59,20 +60,43 @@ func matching(dir string, pattern *regexp.Regexp) ([]string, error) {
 
 // ReadFile reads one file of a recording, refusing what is too large to be one.
 func ReadFile(dir, name string) ([]byte, error) {
-	path := filepath.Join(dir, name)
-	info, err := os.Stat(path)
+	f, size, err := openPlain(filepath.Join(dir, name), os.O_RDONLY)
 	if err != nil {
 		return nil, err
 	}
-	if !info.Mode().IsRegular() || info.Size() > maxSegment {
-		return nil, fmt.Errorf("%s is not a plain file of at most %d bytes", path, maxSegment)
+	defer f.Close()
+	if size > maxSegment {
+		return nil, fmt.Errorf("%s is over the limit of %d bytes", f.Name(), maxSegment)
 	}
-	return os.ReadFile(path)
+	data := make([]byte, size)
+	n, err := io.ReadFull(f, data)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) { // recovery has just cut a torn part off
+		err = nil
+	}
+	return data[:n], err
+}
+
+// openPlain opens nothing but a plain file, and returns its size. A link on a
+// memory card could lead to any file of the machine.
+func openPlain(path string, flags int) (*os.File, int64, error) {
+	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, 0, fmt.Errorf("%s is not a plain file", path)
+	}
+	f, err := os.OpenFile(path, flags|syscall.O_NOFOLLOW, 0o600)
+	if err != nil {
+		return nil, 0, err
+	}
+	info, err := f.Stat()
+	if err != nil {
+		f.Close()
+		return nil, 0, err
+	}
+	return f, info.Size(), nil
 }
 
 // IsOpen reports whether a recording has an open mark, valid or not.
 func IsOpen(dir string) bool {
-	_, err := os.Stat(filepath.Join(dir, OpenMark))
+	_, err := os.Lstat(filepath.Join(dir, OpenMark))
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
@@ -113,7 +137,7 @@ func Summarize(dir string) (Summary, error) {
 	}
 	for i, name := range names {
 		path := filepath.Join(dir, name)
-		info, err := os.Stat(path)
+		info, err := os.Lstat(path)
 		if err != nil {
 			return s, err
 		}
@@ -129,7 +153,7 @@ func Summarize(dir string) (Summary, error) {
 }
 
 func (s *Summary) skim(path string) error {
-	f, err := os.Open(path)
+	f, _, err := openPlain(path, os.O_RDONLY)
 	if err != nil {
 		return err
 	}

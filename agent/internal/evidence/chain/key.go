@@ -48,7 +48,11 @@ func ReadPrivateKey(path string) (ed25519.PrivateKey, error) {
 }
 
 func readKey[K ed25519.PublicKey | ed25519.PrivateKey](path, kind string, parse func([]byte) (any, error)) (K, error) {
-	data, err := ReadFile(filepath.Split(path))
+	target, err := filepath.EvalSymlinks(path) // unlike a recording's files, a key may be a link
+	if err != nil {
+		return nil, err
+	}
+	data, err := ReadFile(filepath.Split(target))
 	if err != nil {
 		return nil, err
 	}

@@ -170,7 +170,7 @@ func (w *Writer) open() error {
 	if w.size == 0 {
 		flags |= os.O_CREATE
 	}
-	f, err := os.OpenFile(filepath.Join(w.dir, segmentName(w.segment)), flags, 0o600)
+	f, _, err := openPlain(filepath.Join(w.dir, segmentName(w.segment)), flags)
 	if err != nil {
 		return err
 	}

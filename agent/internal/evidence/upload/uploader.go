@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -244,7 +245,9 @@ func (u *Uploader) step(ctx context.Context, store *bucket, j *job) error {
 		j.receipt.Confirmed = names[0]
 		// On a full disk there is no receipt, and a restart repeats some work.
 		if data, err := json.Marshal(j.receipt); err == nil {
-			_ = durable.WriteFile(filepath.Join(j.dir, receiptName), data, 0o600)
+			file := filepath.Join(j.dir, receiptName)
+			_ = os.Remove(file + ".tmp") // a link there would be written through
+			_ = durable.WriteFile(file, data, 0o600)
 		}
 		return nil
 	}
