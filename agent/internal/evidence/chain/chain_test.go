@@ -104,6 +104,7 @@ func TestRearrangedPartsAreLocated(t *testing.T) {
 		"repeated":       {[][]byte{p[0], p[1], p[1], p[2], p[3], p[4]}, Added, 2, "abc"},
 		"copy appended":  {append(p[:5:5], p[3]), Added, 5, "abc"},
 		"bytes appended": {append(p[:5:5], []byte{0}), Added, 5, "abc"},
+		"foreign start":  {[][]byte{other[0], other[1], p[2], p[3], p[4]}, Altered, 0, "bc"},
 		"foreign part":   {[][]byte{p[0], p[1], other[2], p[3], p[4]}, Added, 2, "ac"},
 	} {
 		overwrite(t, w, c.parts...)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"filippo.io/age"
@@ -58,7 +59,7 @@ func Verify(dir string, key ed25519.PublicKey, visit func(Part) error) (Report, 
 	if err != nil {
 		return Report{}, err
 	}
-	v := verifier{file: segmentName(0)}
+	v := verifier{name: filepath.Base(dir), file: segmentName(0)}
 	for i, name := range names {
 		data, err := ReadFile(dir, name)
 		if err != nil {
@@ -95,6 +96,8 @@ func Verify(dir string, key ed25519.PublicKey, visit func(Part) error) (Report, 
 
 type verifier struct {
 	Report
+	name     string     // of the folder
+	foreign  [][16]byte // the chains that began under other names
 	chain    [16]byte
 	next     uint64
 	previous digest
@@ -112,6 +115,8 @@ func (v *verifier) flag(flaw Flaw, detail string) {
 // accept reports whether an authentic part carries the recording forward.
 func (v *verifier) accept(p Part) bool {
 	switch {
+	case v.Parts == 0 && v.disowns(p):
+		return false
 	case v.Parts > 0 && p.Chain != v.chain:
 		v.flag(Added, "it comes from another recording")
 		return false
@@ -133,6 +138,22 @@ func (v *verifier) accept(p Part) bool {
 	v.chain, v.next, v.previous, v.ended = p.Chain, p.Number+1, p.hash(), p.Kind == KindEnd
 	v.Parts++
 	v.note(p.header, p.body)
+	return true
+}
+
+// disowns keeps another recording's beginning from being taken for this one's.
+// A folder whose name is no id leaves that to checkIdentity.
+func (v *verifier) disowns(p Part) bool {
+	if slices.Contains(v.foreign, p.Chain) {
+		return true
+	}
+	var claim Summary
+	claim.note(p.header, p.body)
+	if p.Kind != KindStart || claim.ID == v.name || !idPattern.MatchString(v.name) {
+		return false
+	}
+	v.foreign = append(v.foreign, p.Chain)
+	v.flag(Altered, fmt.Sprintf("it was signed as recording %q", claim.ID))
 	return true
 }
 
