@@ -58,20 +58,21 @@ func matching(dir string, pattern *regexp.Regexp) ([]string, error) {
 	return names, err
 }
 
-// ReadFile reads one file of a recording, refusing what is too large to be one.
+// ReadFile reads one file of a recording. With an error it returns what it could
+// read, which of a file too large to be a segment is the beginning.
 func ReadFile(dir, name string) ([]byte, error) {
 	f, size, err := openPlain(filepath.Join(dir, name), os.O_RDONLY)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	if size > maxSegment {
-		return nil, fmt.Errorf("%s is over the limit of %d bytes", f.Name(), maxSegment)
-	}
-	data := make([]byte, size)
+	data := make([]byte, min(size, maxSegment))
 	n, err := io.ReadFull(f, data)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) { // recovery has just cut a torn part off
 		err = nil
+	}
+	if err == nil && size > maxSegment {
+		err = fmt.Errorf("%s is over the limit of %d bytes", f.Name(), maxSegment)
 	}
 	return data[:n], err
 }

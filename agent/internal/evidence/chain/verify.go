@@ -18,10 +18,11 @@ type Flaw string
 
 // The flaws that Verify tells apart.
 const (
-	Altered   Flaw = "altered"
-	Missing   Flaw = "missing"
-	Reordered Flaw = "out of order"
-	Added     Flaw = "added"
+	Altered    Flaw = "altered"
+	Missing    Flaw = "missing"
+	Reordered  Flaw = "out of order"
+	Added      Flaw = "added"
+	Unreadable Flaw = "unreadable"
 )
 
 // Problem locates a flaw.
@@ -51,7 +52,7 @@ type Report struct {
 
 // Verify checks the recording in dir against the camera's key. It passes each
 // authentic part to visit, in rising order and also beyond a flaw. The error is
-// a failure to read, or visit's.
+// a failure to list the folder, or visit's.
 func Verify(dir string, key ed25519.PublicKey, visit func(Part) error) (Report, error) {
 	// Read before the parts, because a recording that ends meanwhile loses it.
 	mark, _ := ReadFile(dir, OpenMark)
@@ -61,13 +62,11 @@ func Verify(dir string, key ed25519.PublicKey, visit func(Part) error) (Report, 
 	}
 	v := verifier{name: filepath.Base(dir), file: segmentName(0)}
 	for i, name := range names {
-		data, err := ReadFile(dir, name)
-		if err != nil {
-			return v.Report, err
-		}
+		data, unread := ReadFile(dir, name)
+		v.file, v.offset = name, 0
 		v.Bytes += int64(len(data))
 		for s := range scan(data, key) {
-			v.file, v.offset = name, s.from
+			v.offset = s.from
 			tail := i == len(names)-1 && s.to == len(data)
 			switch {
 			case s.err == nil:
@@ -85,6 +84,9 @@ func Verify(dir string, key ed25519.PublicKey, visit func(Part) error) (Report, 
 				return v.Report, err
 			}
 			v.offset = s.to
+		}
+		if unread != nil {
+			v.flag(Unreadable, unread.Error())
 		}
 	}
 	if !v.ended && !ed25519.Verify(key, markMessage(v.chain), mark) {

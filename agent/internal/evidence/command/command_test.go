@@ -163,6 +163,32 @@ func TestDamagedRecordingIsSalvagedAndNamedSo(t *testing.T) {
 	checkScene(t, filepath.Join(out, filepath.Base(c.dir)+".damaged.mp4"))
 }
 
+func TestUnreadableSegmentIsNamedAndPassedOver(t *testing.T) {
+	c := newCamera(t)
+	first, second := filepath.Join(c.dir, "00000000.bcev"), filepath.Join(c.dir, "00000001.bcev")
+	salvage := func(says string) {
+		out := t.TempDir()
+		c.want(false, says, "export", "--config", "c", "--out", out)
+		checkScene(t, filepath.Join(out, filepath.Base(c.dir)+".damaged.mp4"))
+	}
+	must(t, os.Mkdir(second, 0o700))
+	salvage("is unreadable (00000001.bcev, byte 0")
+
+	// Now the footage lies beyond the bad segment, but for its start.
+	data, err := os.ReadFile(first)
+	must(t, err)
+	start := 216 + binary.BigEndian.Uint32(data[52:])
+	must(t, os.WriteFile(first, data[:start], 0o600))
+	third := filepath.Join(c.dir, "00000002.bcev")
+	must(t, os.WriteFile(third, data[start:], 0o600))
+	c.want(false, "part 1 is unreadable (00000001.bcev, byte 0", "verify", "--config", "c")
+	salvage("is unreadable (00000001.bcev")
+
+	must(t, os.Remove(second))
+	must(t, os.Truncate(third, 32<<20))
+	salvage("over the limit")
+}
+
 func TestWorseCopyLeavesAnExportAlone(t *testing.T) {
 	c := newCamera(t)
 	segment := filepath.Join(c.dir, "00000000.bcev")

@@ -74,9 +74,10 @@ func export(dir, out string, key ed25519.PublicKey, identities []age.Identity) (
 	defer os.RemoveAll(work)
 	draft, target := filepath.Join(work, filepath.Base(dir)), filepath.Join(out, filepath.Base(dir))
 	source := dir
+	var unread *chain.Problem
 	if !sameFolder(dir, target) {
 		source = draft
-		if err := copyRecording(dir, draft); err != nil {
+		if unread, err = copyRecording(dir, draft); err != nil {
 			return "", err
 		}
 	}
@@ -84,6 +85,7 @@ func export(dir, out string, key ed25519.PublicKey, identities []age.Identity) (
 	if err != nil {
 		return "", err
 	}
+	blame(&report, unread)
 	if source == draft {
 		if err := checkReplaceable(target, report, key); err != nil {
 			return "", err
@@ -111,31 +113,50 @@ func sameFolder(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
-func copyRecording(dir, target string) error {
+// blame puts a segment that was not copied whole into the copy's report, unless
+// an earlier segment is flawed. The copy alone might pass as an open recording.
+func blame(report *chain.Report, unread *chain.Problem) {
+	switch first := report.Problem; {
+	case unread == nil:
+	case first == nil:
+		unread.Part, unread.After = uint64(report.Parts), report.Length
+		report.Problem = unread
+	case first.File >= unread.File:
+		unread.Part, unread.After = first.Part, first.After
+		if first.File == unread.File {
+			unread.Offset = first.Offset
+		}
+		report.Problem = unread
+	}
+}
+
+// copyRecording copies what can be read, and returns the first segment that
+// could not be read whole.
+func copyRecording(dir, target string) (unread *chain.Problem, err error) {
 	if err := os.Mkdir(target, 0o700); err != nil {
-		return err
+		return nil, err
 	}
 	// The mark is read first, because a recording that ends meanwhile loses it.
 	// One that cannot be read is as good as none.
 	if mark, err := chain.ReadFile(dir, chain.OpenMark); err == nil {
 		if err := durable.WriteFile(filepath.Join(target, chain.OpenMark), mark, 0o600); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	names, err := chain.Segments(dir)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, name := range names {
 		data, err := chain.ReadFile(dir, name)
-		if err != nil {
-			return err
+		if err != nil && unread == nil {
+			unread = &chain.Problem{Flaw: chain.Unreadable, File: name, Offset: len(data), Detail: err.Error()}
 		}
 		if err := durable.WriteFile(filepath.Join(target, name), data, 0o600); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return nil
+	return unread, nil
 }
 
 // checkReplaceable refuses to put a worse copy in the place of an earlier export.
