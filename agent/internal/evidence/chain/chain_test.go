@@ -278,7 +278,8 @@ func FuzzVerify(f *testing.F) {
 	f.Add(slices.Concat(parts...))
 	f.Add(slices.Concat(parts[0], parts[2], parts[1]))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		dir := t.TempDir()
+		dir := filepath.Join(t.TempDir(), filepath.Base(w.dir))
+		must(t, os.Mkdir(dir, 0o700))
 		must(t, os.WriteFile(filepath.Join(dir, segmentName(0)), data, 0o600))
 		_, err := Summarize(dir)
 		must(t, err)

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -37,6 +38,12 @@ func NewID(at time.Time) string {
 	var random [4]byte
 	rand.Read(random[:])
 	return fmt.Sprintf("%s-%x", at.UTC().Format("20060102T150405Z"), random)
+}
+
+// ResemblesID reports whether name is a recording's name, in whatever case.
+func ResemblesID(name string) bool {
+	at, random, _ := strings.Cut(name, "-")
+	return idPattern.MatchString(strings.ToUpper(at) + "-" + strings.ToLower(random))
 }
 
 func segmentName(n int) string { return fmt.Sprintf("%08d.bcev", n) }

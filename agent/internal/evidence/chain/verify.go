@@ -159,10 +159,10 @@ func (v *verifier) disowns(p Part) bool {
 	return true
 }
 
-// checkIdentity catches one recording posing as another, and explains the
+// checkIdentity catches a recording under a name not its own, and explains the
 // commonest reason for a wrong signature.
 func (v *verifier) checkIdentity(dir string, key ed25519.PublicKey) {
-	if name := filepath.Base(dir); v.Problem == nil && idPattern.MatchString(name) && name != v.ID {
+	if v.Problem == nil && v.name != v.ID {
 		v.Problem = &Problem{Flaw: Altered, File: segmentName(0), Detail: fmt.Sprintf("it was signed as recording %q", v.ID)}
 	}
 	if v.Parts > 0 || v.Problem == nil {

@@ -11,6 +11,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"bodycam/agent/internal/evidence"
 	"bodycam/agent/internal/evidence/chain"
@@ -49,8 +51,9 @@ func (env Env) locate(config string) (folder, keyFile string, err error) {
 	return section.Folder(stateDir), section.KeyFile(stateDir), nil
 }
 
-// find returns the folders of the chosen recordings.
-func (s Source) find(env Env) ([]string, error) {
+// find returns the folders of the chosen recordings. An exported file whose name
+// ends in one of the suffixes counts as a sign of one, even if its folder is gone.
+func (s Source) find(env Env, suffixes ...string) ([]string, error) {
 	root := s.Dir
 	if root == "" && s.Config != "" {
 		var err error
@@ -65,14 +68,14 @@ func (s Source) find(env Env) ([]string, error) {
 		if root == "" {
 			return nil, errors.New("say where the recordings are, with --config FILE or --dir DIR")
 		}
-		return recordingsIn(root)
+		return recordingsIn(root, suffixes)
 	}
 	var all []string
 	for _, name := range s.Recordings {
 		if root != "" && name == filepath.Base(name) {
 			name = filepath.Join(root, name)
 		}
-		dirs, err := recordingsIn(name)
+		dirs, err := recordingsIn(name, suffixes)
 		if err == nil && len(dirs) == 0 {
 			err = fmt.Errorf("%s holds no recording", name)
 		}
@@ -84,7 +87,7 @@ func (s Source) find(env Env) ([]string, error) {
 	return all, nil
 }
 
-func recordingsIn(dir string) ([]string, error) {
+func recordingsIn(dir string, suffixes []string) ([]string, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -92,17 +95,32 @@ func recordingsIn(dir string) ([]string, error) {
 	if segments, err := chain.Segments(dir); err != nil || len(segments) > 0 {
 		return []string{dir}, err
 	}
-	names, err := chain.Recordings(dir)
-	for i, name := range names {
-		names[i] = filepath.Join(dir, name)
+	entries, err := os.ReadDir(dir)
+	var dirs []string
+	for _, entry := range entries {
+		name := entry.Name()
+		for _, suffix := range suffixes {
+			name = strings.TrimSuffix(name, suffix)
+		}
+		if path := filepath.Join(dir, name); chain.ResemblesID(name) || isRenamed(path) {
+			dirs = append(dirs, path)
+		}
 	}
-	return names, err
+	slices.Sort(dirs)
+	return slices.Compact(dirs), err
+}
+
+// isRenamed finds a recording whatever it is called, so that it fails and is not
+// passed over. Hidden folders are the camera's and export's unfinished work.
+func isRenamed(dir string) bool {
+	segments, _ := chain.Segments(dir)
+	return len(segments) > 0 && !strings.HasPrefix(filepath.Base(dir), ".")
 }
 
 // open finds recordings that are to be checked, and the key to check them with.
 // A key that lies beside the recordings is never used: it would prove nothing.
-func (s Source) open(env Env, keyFile string) ([]string, ed25519.PublicKey, error) {
-	dirs, err := s.find(env)
+func (s Source) open(env Env, keyFile string, suffixes ...string) ([]string, ed25519.PublicKey, error) {
+	dirs, err := s.find(env, suffixes...)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -222,6 +222,27 @@ func TestWorseCopyLeavesAnExportAlone(t *testing.T) {
 	checkScene(t, filepath.Join(out, filepath.Base(c.dir)+".mp4"))
 }
 
+func TestRenamedOrRemovedOriginalFails(t *testing.T) {
+	c := newCamera(t)
+	out := t.TempDir()
+	c.want(true, "wrote", "export", "--config", "c", "--out", out)
+	for _, suffix := range []string{".mp4", ".events.jsonl"} {
+		orphan := filepath.Join(out, "20200101T000000Z-0123abcd"+suffix)
+		must(t, os.WriteFile(orphan, []byte("forged"), 0o600))
+		c.want(false, "0123abcd: FAILED: the signed original is gone", "verify", "--config", "c", "--out", out)
+		must(t, os.Remove(orphan))
+	}
+	id := filepath.Base(c.dir)
+	for _, name := range []string{"20200101T000000Z-0123ABCD", strings.ToLower(id), id + " "} {
+		renamed := filepath.Join(out, name)
+		must(t, os.CopyFS(renamed, os.DirFS(c.dir)))
+		for _, path := range []string{renamed, out} {
+			c.want(false, fmt.Sprintf("signed as recording %q", id), "verify", "--config", "c", path)
+		}
+		must(t, os.RemoveAll(renamed))
+	}
+}
+
 func TestEncryptedRecording(t *testing.T) {
 	secret, err := exec.Command("age-keygen").Output()
 	must(t, err)

@@ -24,7 +24,7 @@ type Verify struct {
 
 // Run prints a verdict for each recording, and fails unless all are intact.
 func (c *Verify) Run(env Env) error {
-	dirs, key, err := c.orExport(c.Out).open(env, c.Key)
+	dirs, key, err := c.orExport(c.Out).open(env, c.Key, exportSuffix[chain.KindMedia], exportSuffix[chain.KindEvents])
 	if err != nil {
 		return err
 	}
@@ -50,6 +50,9 @@ func each(env Env, dirs []string, do func(dir string) (string, error)) error {
 
 // verify also checks the exported files that lie beside a recording.
 func verify(dir string, key ed25519.PublicKey) (string, error) {
+	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
+		return "", errors.New("the signed original is gone, so nothing proves the exported files")
+	}
 	copies := map[chain.Kind]*exported{}
 	for kind, suffix := range exportSuffix {
 		f, err := os.Open(dir + suffix)
