@@ -79,6 +79,9 @@ func connect(cfg *Config) (*bucket, error) {
 
 func (b *bucket) close() { b.transport.CloseIdleConnections() }
 
+// refusal is a failure that the store answered with, and not one of the link.
+type refusal struct{ error }
+
 // put succeeds only if the store answers with the checksum of data: its SHA-256
 // or, from a store that does not give one, its MD5 as the ETag. It needs no
 // right to read or list, which a camera that can be stolen should not have.
@@ -94,12 +97,14 @@ func (b *bucket) put(ctx context.Context, key string, data []byte) error {
 			UserMetadata:         map[string]string{"X-Amz-Checksum-Sha256": checksum},
 		})
 	switch {
+	case minio.ToErrorResponse(err).StatusCode != 0:
+		return refusal{fmt.Errorf("put %s: %w", key, err)}
 	case err != nil:
 		return fmt.Errorf("put %s: %w", key, err)
 	case info.ChecksumSHA256 == checksum:
 	case info.ChecksumSHA256 == "" && strings.EqualFold(info.ETag, hex.EncodeToString(weak[:])):
 	default:
-		return fmt.Errorf("put %s: the store did not confirm the checksum (ETag %q, SHA-256 %q)", key, info.ETag, info.ChecksumSHA256)
+		return refusal{fmt.Errorf("put %s: the store did not confirm the checksum (ETag %q, SHA-256 %q)", key, info.ETag, info.ChecksumSHA256)}
 	}
 	return nil
 }

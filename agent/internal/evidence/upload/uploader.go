@@ -23,6 +23,8 @@ import (
 const (
 	firstRetry = time.Second
 	lastRetry  = 2 * time.Minute
+	// maxRefusals in a row send a recording to the back of the line.
+	maxRefusals = 3
 	// rescan finds recordings that came by other ways than Wake.
 	rescan = 10 * time.Minute
 
@@ -67,6 +69,8 @@ type job struct {
 	summary   chain.Summary
 	receipt   receipt
 	notBefore time.Time // keeps a recording that cannot be read from holding up others
+	refusals  int       // by the store, in a row
+	setBack   time.Time // when it last went to the back of the line; zero if it has its place
 }
 
 // receipt is the file that lets an upload resume after a restart.
@@ -164,6 +168,7 @@ func (u *Uploader) drain(ctx context.Context) (progress bool, err error) {
 		switch err := u.transfer(ctx, store, j); {
 		case err == nil:
 			progress = true
+			u.reinstate()
 			u.setStatus(Status{Uploading: true})
 		case !errors.Is(err, context.Canceled) || ctx.Err() != nil:
 			return progress, err
@@ -188,12 +193,31 @@ func (u *Uploader) choose() (*job, error) {
 		}
 		jobs[dir] = j
 		due := u.cfg.allows(now, j.summary.Emergency) && !time.Now().Before(j.notBefore)
-		if due && (best == nil || (j.summary.Emergency && !best.summary.Emergency)) {
+		if due && (best == nil || j.before(best)) {
 			best = j
 		}
 	}
 	u.jobs = jobs
 	return best, nil
+}
+
+// before reports whether j overtakes an older recording. Those that the store
+// keeps refusing come last, and take turns.
+func (j *job) before(older *job) bool {
+	if !j.setBack.Equal(older.setBack) {
+		return j.setBack.Before(older.setBack)
+	}
+	return j.summary.Emergency && !older.summary.Emergency
+}
+
+// reinstate gives refused recordings another try in their own place. It follows
+// a success, so they cannot use up every turn.
+func (u *Uploader) reinstate() {
+	for _, j := range u.jobs {
+		if time.Since(j.setBack) > lastRetry {
+			j.setBack = time.Time{}
+		}
+	}
 }
 
 func (u *Uploader) newJob(dir string) *job {
@@ -271,7 +295,15 @@ func (u *Uploader) send(ctx context.Context, store *bucket, j *job, name string)
 	if err != nil {
 		return j.postpone(err)
 	}
-	return store.put(ctx, u.key(j, name), data)
+	err = store.put(ctx, u.key(j, name), data)
+	if err == nil {
+		j.refusals, j.setBack = 0, time.Time{}
+	} else if errors.As(err, &refusal{}) {
+		if j.refusals++; j.refusals >= maxRefusals {
+			j.setBack = time.Now()
+		}
+	}
+	return err
 }
 
 func (j *job) postpone(err error) error {

@@ -260,3 +260,26 @@ func TestImpossibleReceiptIsIgnored(t *testing.T) {
 		w.wantStored(id)
 	}
 }
+
+func TestRefusedRecordingHoldsUpNoOther(t *testing.T) {
+	w := newWorld(t, whenAlways)
+	refused, other := w.record(1, 1, true), w.record(2, 1, false)
+	w.setHook(func(out http.ResponseWriter, in *http.Request) {
+		if strings.Contains(in.URL.Path, refused) {
+			out.WriteHeader(http.StatusForbidden)
+			return
+		}
+		w.s3.ServeHTTP(out, in)
+	})
+	u := New(&w.cfg, w, slog.New(slog.DiscardHandler), func() {})
+	for range maxRefusals + 1 {
+		if _, err := u.drain(t.Context()); err == nil || !strings.Contains(err.Error(), refused) {
+			t.Errorf("got %v, want the refusal", err)
+		}
+	}
+	w.wantStored(other)
+	w.setHook(nil)
+	_, err := u.drain(t.Context())
+	must(t, err)
+	w.wantStored(refused)
+}
