@@ -368,7 +368,7 @@ func TestFailingDisk(t *testing.T) {
 			t.Fatalf("recordings = %+v", recs)
 		}
 		recs[0].wantFrames(t, 0, 55)
-		recs[1].wantFrames(t, 80, 180)
+		recs[1].wantFrames(t, 40, 180)
 	})
 }
 
@@ -395,7 +395,7 @@ func TestFillingDisk(t *testing.T) {
 		if len(recs) != 2 || recs[0].Cause != chain.StorageFull || recs[1].Cause != chain.Stopped || c.Status().Fault != "" {
 			t.Fatalf("recordings = %+v", recs)
 		}
-		recs[1].wantFrames(t, 40, 120)
+		recs[1].wantFrames(t, 20, 120)
 	})
 }
 

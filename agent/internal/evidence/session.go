@@ -3,6 +3,7 @@ package evidence
 import (
 	"bytes"
 	"crypto/rand"
+	"fmt"
 	"time"
 
 	"bodycam/agent/internal/evidence/chain"
@@ -27,20 +28,23 @@ type session struct {
 	mux    *mp4.Writer
 	media  bytes.Buffer // MP4 bytes that are ready to be stored
 	events []byte       // lines that are ready to be stored
+	carry  carry
 
 	held    time.Time // since when mux holds media back; zero if it holds none
 	keyed   bool
+	skipped int // pictures that came with no key unit to depend on
 	started bool
 	skew    time.Duration // the clock steps logged so far
 }
 
 func newSession(t *take) *session {
-	s := &session{take: t}
+	s := &session{take: t, carry: carry{lastVideo: t.lastVideo, lastSound: t.lastSound}}
 	s.mux = mp4.NewWriter(&s.media)
 	return s
 }
 
 func (s *session) add(it item) {
+	s.carry.add(it)
 	before := s.media.Len()
 	var err error
 	switch {
@@ -51,10 +55,12 @@ func (s *session) add(it item) {
 		s.noteGap("sound", &s.take.lastSound, it.at, soundGap)
 		err = s.mux.WriteSound(it.pcm, it.at)
 	case s.keyed || it.key:
+		s.noteSkipped(it.at)
 		s.noteGap("video", &s.take.lastVideo, it.at, videoGap)
 		err = s.mux.WriteVideo(h264.AccessUnit{Data: it.video, Key: it.key, Captured: it.at})
 		s.keyed = err == nil
 	default:
+		s.skipped++
 		return
 	}
 	if err != nil {
@@ -62,6 +68,13 @@ func (s *session) add(it item) {
 	}
 	if s.held.IsZero() || s.media.Len() > before {
 		s.held = time.Now()
+	}
+}
+
+func (s *session) noteSkipped(at time.Time) {
+	if s.skipped > 0 {
+		s.log(at, Event{Kind: eventLoss, Detail: fmt.Sprintf("%d pictures were dropped for want of a key frame", s.skipped)}, 0)
+		s.skipped = 0
 	}
 }
 
@@ -83,6 +96,7 @@ func (s *session) settle(end chain.Cause) {
 	now := time.Now()
 	switch {
 	case end != "":
+		s.noteSkipped(now)
 		if end != chain.StorageFull {
 			s.noteGap("video", &s.take.lastVideo, s.take.stopped, videoGap)
 			s.noteGap("sound", &s.take.lastSound, s.take.stopped, videoGap)

@@ -101,6 +101,7 @@ func (r *Recorder) save(ctx context.Context, t *take) error {
 		}
 		s.settle(end)
 		if err := r.commit(ctx, s, out, end); err != nil {
+			r.handOver(t, &s.carry)
 			r.mu.Lock()
 			r.push(t, item{at: time.Now(), event: &Event{Kind: eventLoss, Detail: clip(describe(err))}})
 			r.mu.Unlock()
@@ -108,6 +109,7 @@ func (r *Recorder) save(ctx context.Context, t *take) error {
 		}
 		switch {
 		case end == chain.StorageFull:
+			r.handOver(t, &s.carry)
 			return unix.ENOSPC
 		case end != "":
 			r.log.Info("evidence recording ended", "recording", t.id, "cause", end, "length", out.Length)
@@ -183,14 +185,16 @@ func (r *Recorder) commit(ctx context.Context, s *session, out *chain.Writer, en
 		if err := r.persist(ctx, func() error { return out.Append(chain.KindEvents, s.events) }); err != nil {
 			return err
 		}
-		s.events = s.events[:0]
+		s.events, s.carry.events = s.events[:0], nil
 	}
 	if s.media.Len() > 0 {
-		_, out.Length = s.mux.Span()
+		start, length := s.mux.Span()
+		out.Length = length
 		if err := r.persist(ctx, func() error { return out.Append(chain.KindMedia, s.media.Bytes()) }); err != nil {
 			return err
 		}
 		s.media.Reset()
+		s.carry.stored(start.Add(length), r.cfg.preEventBytes())
 		room, err := r.store.measure(r.store.root)
 		r.updateHealth(func(h *health) {
 			if h.progress, h.saved = time.Now(), s.take; err == nil {

@@ -1,0 +1,51 @@
+package evidence
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestEventOutlivesFailingStorage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newCamera(t, "")
+		c.Start("button")
+		c.film(27 * frame)
+		c.key.broken.Store(true)
+		c.Log(Event{Kind: EventRemoteStart, User: "dispatcher"})
+		c.film(10 * second)
+		c.key.broken.Store(false)
+		c.film(3 * second)
+		c.Stop()
+		recs := c.recordings()
+		if len(recs) != 2 || len(recs[1].find(EventRemoteStart)) != 1 || len(recs[1].find(eventTrigger)) != 0 {
+			t.Fatalf("recordings = %+v", recs)
+		}
+		recs[1].wantFrames(t, 20, 157)
+	})
+}
+
+func TestFullDiskLosesNoPictureUnlogged(t *testing.T) {
+	for unitBytes, want := range map[int]struct{ first, losses int }{
+		0:       {20, 0},
+		150_000: {40, 1}, // the way back to the key unit is over the limit
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			c := newCamera(t, "pre_event_mb = 1")
+			c.unitBytes = unitBytes
+			c.Start("button")
+			c.film(32 * frame)
+			c.free.Store(10 << 20)
+			c.film(2 * second)
+			c.free.Store(50 << 30)
+			c.film(2 * second)
+			c.Stop()
+			time.Sleep(2 * second)
+			recs := c.recordings()
+			if len(recs) != 2 || len(recs[1].find(eventLoss)) != want.losses {
+				t.Fatalf("recordings = %+v", recs)
+			}
+			recs[1].wantFrames(t, want.first, 72)
+		})
+	}
+}
