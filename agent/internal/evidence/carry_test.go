@@ -49,3 +49,39 @@ func TestFullDiskLosesNoPictureUnlogged(t *testing.T) {
 		})
 	}
 }
+
+func TestEmergencyGetsRoomInAFullQueue(t *testing.T) {
+	for _, stopped := range []bool{true, false} {
+		synctest.Test(t, func(t *testing.T) {
+			c := newCamera(t, "pre_event = '2s'\npre_event_mb = 1\nbitrate_kbps = 100")
+			c.unitBytes = 10000
+			c.free.Store(10 << 20)
+			c.Start("button")
+			c.film(30 * second)
+			if stopped {
+				c.Stop()
+			}
+			c.film(10 * second)
+			c.MarkEmergency()
+			c.film(5 * second)
+			c.Stop()
+			c.free.Store(50 << 30)
+			time.Sleep(3 * second)
+			recs := c.recordings()
+			routine, emergency := recs[0], recs[len(recs)-1]
+			first := 400
+			if stopped {
+				first = 380
+				if len(routine.find(eventLoss)) != 2 {
+					t.Errorf("losses = %+v, want one for the full queue and one for the emergency", routine.find(eventLoss))
+				}
+			}
+			if n := len(emergency.frames) - (450 - first); n < 0 || emergency.frames[n] != first || !emergency.Emergency {
+				t.Errorf("stopped %v: the emergency has pictures %v", stopped, emergency.frames)
+			}
+			if len(routine.frames) < 100 || routine.frames[99] != 99 || len(routine.find(eventLoss)) == 0 {
+				t.Errorf("stopped %v: pictures %v, losses %+v", stopped, routine.frames, routine.find(eventLoss))
+			}
+		})
+	}
+}

@@ -79,8 +79,9 @@ type take struct {
 	id        string // of its latest recording on the disk
 	resumed   bool
 	emergency bool
-	keyed     bool // video continues from a key unit
-	dropped   int  // items lost since the last loss event
+	marked    time.Time // when it became an emergency, unless it began as one
+	keyed     bool      // video continues from a key unit
+	dropped   int       // items lost since the last loss event
 	end       chain.Cause
 	stopped   time.Time
 
@@ -134,8 +135,8 @@ func (r *Recorder) loadKey(path string) {
 func (r *Recorder) resume(was intent) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	t := r.start("resumed")
-	t.resumed, t.emergency, t.id = true, was.Emergency, was.ID
+	t := r.start("resumed", was.Emergency)
+	t.resumed, t.id = true, was.ID
 }
 
 // Run recovers what an earlier run left open, then stores and uploads until ctx
@@ -227,7 +228,7 @@ func (r *Recorder) Log(e Event) {
 func (r *Recorder) Start(reason string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.start(clip(reason))
+	r.start(clip(reason), false)
 }
 
 // MarkEmergency starts a recording if there is none, and puts it first in line
@@ -237,9 +238,11 @@ func (r *Recorder) MarkEmergency() {
 	defer r.mu.Unlock()
 	t := r.open()
 	if t == nil {
-		t = r.start("emergency")
+		t = r.start("emergency", true)
 	}
-	t.emergency = true
+	if !t.emergency {
+		t.emergency, t.marked = true, time.Now()
+	}
 	r.enqueue(t, item{at: time.Now(), event: &Event{Kind: eventEmergency}})
 	r.stateChanged()
 }
@@ -268,7 +271,7 @@ func (r *Recorder) open() *take {
 	return nil
 }
 
-func (r *Recorder) start(reason string) *take {
+func (r *Recorder) start(reason string, emergency bool) *take {
 	now := time.Now()
 	t := r.open()
 	switch {
@@ -282,7 +285,7 @@ func (r *Recorder) start(reason string) *take {
 		if len(r.takes) == 0 {
 			r.health.progress = now
 		}
-		t = &take{trigger: now, reason: reason}
+		t = &take{trigger: now, reason: reason, emergency: emergency}
 		r.takes, r.latest = append(r.takes, t), t
 		for _, it := range r.recent.snapshot(now) {
 			if it.video == nil {
@@ -312,6 +315,9 @@ func (r *Recorder) enqueue(t *take, it item) bool {
 	if it.event != nil {
 		limit += eventRoom
 	}
+	if t.emergency {
+		r.makeRoom(limit - it.size())
+	}
 	if r.queued+it.size() > limit {
 		t.dropped++
 		r.health.lastDrop = time.Now()
@@ -322,6 +328,42 @@ func (r *Recorder) enqueue(t *take, it item) bool {
 	}
 	r.push(t, it)
 	return true
+}
+
+// makeRoom drops routine media, newest first, until at most limit bytes wait.
+func (r *Recorder) makeRoom(limit int64) {
+	for _, t := range slices.Backward(r.takes) {
+		if r.queued <= limit {
+			return
+		}
+		for i := t.routine(r.cfg.preEvent()) - 1; i >= 0 && r.queued > limit; i-- {
+			if it := t.items[i]; it.event == nil {
+				t.items = slices.Delete(t.items, i, i+1)
+				r.queued -= it.size()
+				t.dropped++
+				r.health.lastDrop = time.Now()
+			}
+		}
+	}
+}
+
+// routine counts the leading items that belong to no emergency. They end before
+// a key unit, so nothing later depends on them.
+func (t *take) routine(preEvent time.Duration) int {
+	if !t.emergency {
+		return len(t.items)
+	}
+	cutoff := t.marked.Add(-preEvent)
+	n := 0
+	for i, it := range t.items {
+		if it.key {
+			if it.at.After(cutoff) {
+				break
+			}
+			n = i
+		}
+	}
+	return n
 }
 
 func (r *Recorder) reportLoss(t *take, at time.Time) {

@@ -161,6 +161,9 @@ func (r *Recorder) create(t *take) (*chain.Writer, error) {
 func (r *Recorder) dequeue(t *take) (items []item, end chain.Cause, emergency bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if t.end != "" { // an emergency may have taken its room since
+		r.reportLoss(t, t.stopped)
+	}
 	var size int64
 	for len(t.items) > 0 && size < partBytes {
 		it := pop(&t.items)
