@@ -46,6 +46,7 @@ id = "unit7"
 token = "secret"
 ca_file = "server.pem"
 config_keys_file = "keys.pem"
+keep_free_mb = 128
 quiet = "1s"
 poll_spread = "1s"
 healthy_for = "5s"

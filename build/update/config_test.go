@@ -22,7 +22,7 @@ func TestAgentTakesAFleetConfigurationAndRevertsABadOne(t *testing.T) {
 	server.Register("unit7", "secret")
 	web := httptest.NewServer(server)
 	defer web.Close()
-	agent := rig.StartCamera(t, rig.SmallSources+fmt.Sprintf("[update]\nserver = %q\nconfig_keys_file = %q\n", web.URL, key.PublicFile)+
+	agent := rig.StartCamera(t, rig.SmallSources+"[power]\nbattery = '/nonexistent/gauge'\n"+fmt.Sprintf("[update]\nserver = %q\nconfig_keys_file = %q\n", web.URL, key.PublicFile)+
 		"id = 'unit7'\ntoken = 'secret'\ninsecure = true\nconfig_only = true\nquiet = '0s'\npoll_spread = '1ms'\nhealthy_for = '1ms'\n")
 	deliver := func(file fleettest.File, restarts int, want fleettest.State, detail string) {
 		t.Helper()
@@ -40,6 +40,8 @@ func TestAgentTakesAFleetConfigurationAndRevertsABadOne(t *testing.T) {
 	deliver(key.Sign(t, 1, "[metrics]\nlisten = '127.0.0.1:0'"), 1, fleettest.Finished, "configuration 1 runs")
 	deliver(key.Sign(t, 2, "[live]\nbitrate_kbps = 1"), 0, fleettest.Failed, "live.bitrate_kbps")
 	deliver(key.Sign(t, 3, "[camera]\nsource = 'file:absent.y4m'\n[update]\nhealth_timeout = '2ms'"), 2, fleettest.Failed, "reverted: the health check failed: camera")
+	// An idle camera does not open its microphone.
+	deliver(key.Sign(t, 4, "[microphone]\nsource = 'file:absent.wav'\n[update]\nhealth_timeout = '3s'"), 2, fleettest.Failed, "microphone")
 
 	resp, err := http.Get("http://" + agent.AwaitLine(`serving metrics.* address=(\S+)`)[1] + "/metrics")
 	if err != nil {

@@ -2,6 +2,8 @@ package app
 
 import (
 	"context"
+	"slices"
+	"strings"
 
 	"bodycam/agent/internal/capture"
 	"bodycam/agent/internal/status"
@@ -17,6 +19,8 @@ func (h host) Conditions() update.Conditions {
 	return update.Conditions{
 		Transmitting: s.Transmit != ptt.Idle || s.Wanted, Receiving: s.Receiving(), Emergency: s.Urgency != ptt.Normal,
 		Recording:  s.Evidence != nil && (s.Evidence.Active || s.Evidence.Busy),
+		Stranded:   !s.Registered && (s.Transmit == ptt.Idle || s.Transmit == ptt.Waiting) && (s.Wanted || s.Urgency != ptt.Normal),
+		LowSpace:   s.Evidence != nil && s.Evidence.LowSpace,
 		HasBattery: s.Power.HasBattery, Battery: s.Power.Percent, Unhealthy: h.unhealthy(s),
 	}
 }
@@ -27,7 +31,9 @@ func (h host) unhealthy(s *status.Status) string {
 	if err := h.hub.Check(); err != nil {
 		return err.Error()
 	}
-	switch faults := h.board.Health().Faults; {
+	// A gauge or sensor that cannot be read stops nothing that the wearer needs.
+	faults := slices.DeleteFunc(h.board.Health().Faults, func(fault string) bool { return strings.HasPrefix(fault, "power.") })
+	switch {
 	case s.Capture.Camera.State != capture.Working && s.Capture.Camera.State != capture.Absent:
 		return "camera " + string(s.Capture.Camera.State) + ": " + s.Capture.Camera.Problem
 	case s.Capture.Microphone.State == capture.Failed:
@@ -37,8 +43,10 @@ func (h host) unhealthy(s *status.Status) string {
 	case len(faults) > 0:
 		return faults[0]
 	}
-	return ""
+	return h.hub.Unproven()
 }
+
+func (h host) Probe() { h.hub.Probe() }
 
 func (h host) Attributes() map[string]string {
 	attributes := map[string]string{}
@@ -52,11 +60,12 @@ func (h host) Attributes() map[string]string {
 }
 
 // Exit decides in the loop, so that no press comes between the decision and the stop.
-func (h host) Exit(_ context.Context, exit update.ExitStatus) (granted bool) {
+func (h host) Exit(_ context.Context, exit update.ExitStatus, rescue bool) (granted bool) {
 	h.inLoop(func() {
 		h.refresh()
 		c := h.Conditions()
-		if granted = !c.Transmitting && !c.Receiving && !c.Recording && !c.Emergency && len(h.board.Events()) == 0; granted {
+		idle := !c.Transmitting && !c.Receiving && !c.Recording && !c.Emergency
+		if granted = (idle || rescue && c.Stranded) && len(h.board.Events()) == 0; granted {
 			h.exit.Store(int32(exit))
 			h.stop()
 		}

@@ -32,6 +32,7 @@ type Hub struct {
 
 	live      atomic.Pointer[Live]
 	recording atomic.Pointer[Recording]
+	probe     atomic.Pointer[Recording]
 	// wakeCamera and wakeMicrophone say that the users have changed.
 	wakeCamera, wakeMicrophone signal
 

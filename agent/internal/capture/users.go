@@ -136,6 +136,9 @@ func (h *Hub) viewers() (live *Live, rec *Recording) {
 	if r := h.recording.Load(); r != nil && r.wantsVideo() {
 		rec = r
 	}
+	if live == nil && rec == nil && h.encoded.Load() == 0 {
+		rec = h.probe.Load()
+	}
 	return live, rec
 }
 
@@ -146,6 +149,9 @@ func (h *Hub) listeners() (live *Live, rec *Recording) {
 	}
 	if r := h.recording.Load(); r != nil && r.sound != nil && r.soundOn.Load() && !r.stopped.Load() {
 		rec = r
+	}
+	if probe := h.probe.Load(); live == nil && rec == nil && probe != nil && probe.soundOn.Load() {
+		rec = probe
 	}
 	return live, rec
 }

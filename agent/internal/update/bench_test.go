@@ -95,7 +95,8 @@ func (s *settings) Validate() error { return s.Update.Validate() }
 
 // camera is a device around the real Updater: a boot loader with two slots, a
 // service manager and a power switch. A slot holds a version, and the agent in
-// it behaves as the version's suffix says: "+sick", "+crash", "+dead", "+norauc".
+// it behaves as the version's suffix says: "+sick", "+crash", "+dead", "+norauc",
+// or "+picky" about the fleet configuration.
 type camera struct {
 	t      *testing.T
 	server *fleettest.Server
@@ -136,7 +137,7 @@ func newCamera(t *testing.T, extra string) *camera {
 	}
 	c.server.Register("unit7", "secret")
 	c.net = serve(t, c.server)
-	text := "[live]\nbitrate_kbps = 1500\n[update]\nserver = 'https://hawkbit.invalid'\nid = 'unit7'\ntoken = 'secret'\n" + extra
+	text := "[live]\nbitrate_kbps = 1500\n[update]\nserver = 'https://hawkbit.invalid'\nid = 'unit7'\ntoken = 'secret'\nkeep_free_mb = 1\n" + extra
 	check(t, os.WriteFile(c.local, []byte(text), 0o600))
 	ctx, stop := context.WithCancel(t.Context())
 	var running sync.WaitGroup
@@ -177,7 +178,12 @@ func (c *camera) runAgent(ctx context.Context, afterBoot bool) (reboot bool) {
 		return true
 	}
 	p := &process{camera: c}
-	choice := Choose(c.local, dir, func(path string) error { return conffile.Load(path, &settings{}) }, silent)
+	choice := Choose(c.local, dir, func(path string) error {
+		if strings.HasSuffix(version, "+picky") {
+			return errors.New("unknown key")
+		}
+		return conffile.Load(path, &settings{})
+	}, silent)
 	err := conffile.Load(choice.Path, &p.settings)
 	if err == nil {
 		p.Updater, err = New(p.settings.Update, Options{StateDir: dir, Version: version, Choice: choice, Host: p, Log: silent})
@@ -267,13 +273,15 @@ func (p *process) Conditions() Conditions {
 	return c
 }
 
+func (p *process) Probe() {}
+
 func (p *process) Attributes() map[string]string {
 	return map[string]string{"modem": "EC25", "last_fault": strings.Repeat("é", 200)}
 }
 
-func (p *process) Exit(_ context.Context, status ExitStatus) bool {
+func (p *process) Exit(_ context.Context, status ExitStatus, rescue bool) bool {
 	return p.effect(func() {
-		if p.conditions.busy() != "" {
+		if p.conditions.busy() != "" && (!rescue || !p.conditions.Stranded) {
 			p.t.Errorf("asked to exit during %s", p.conditions.busy())
 		}
 		p.exits, p.reboot = append(p.exits, status), status == Reboot

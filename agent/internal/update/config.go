@@ -39,6 +39,7 @@ type Config struct {
 	AllowDowngrade bool               `toml:"allow_downgrade"`
 	MinBattery     *int               `toml:"min_battery_percent"` // default 30
 	MaxBundleMB    int64              `toml:"max_bundle_mb"`       // default 4096
+	KeepFreeMB     int64              `toml:"keep_free_mb"`        // default 1024, above the recorder's default warning level
 	Quiet          *conffile.Duration `toml:"quiet"`               // default 2m
 	PollSpread     conffile.Duration  `toml:"poll_spread"`         // default 1m
 	HealthyFor     conffile.Duration  `toml:"healthy_for"`         // default 30s
@@ -57,6 +58,7 @@ func (c *Config) Validate() error {
 	check(c.Confirm != "" && c.Confirm != "auto" && c.Confirm != "operator", "confirm", `must be "auto" or "operator"`)
 	check(p.MinBattery < 0 || p.MinBattery > 100, "min_battery_percent", "must be from 0 to 100")
 	check(c.MaxBundleMB < 0 || c.MaxBundleMB > 1<<20, "max_bundle_mb", "must be from 1 to 1048576")
+	check(c.KeepFreeMB < 0 || c.KeepFreeMB > 1<<20, "keep_free_mb", "must be from 1 to 1048576")
 	check(p.Quiet > time.Hour, "quiet", "must be at most 1h, or an update may never find its moment")
 	check(p.HealthTimeout > time.Hour, "health_timeout", "must be at most 1h")
 	check(p.HealthTimeout <= max(p.HealthyFor, c.spread()), "health_timeout",
@@ -93,6 +95,7 @@ func isToken(s string) bool {
 
 func (c *Config) tenant() string        { return cmp.Or(c.Tenant, "DEFAULT") }
 func (c *Config) spread() time.Duration { return c.PollSpread.Or(time.Minute) }
+func (c *Config) keepFree() int64       { return cmp.Or(c.KeepFreeMB, 1024) << 20 }
 func (c *Config) maxBundle() int64      { return cmp.Or(c.MaxBundleMB, 4096) << 20 }
 
 func (c *Config) policy() progress.Policy {

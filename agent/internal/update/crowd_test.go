@@ -19,9 +19,10 @@ import (
 // idleHost is a camera that nobody touches.
 type idleHost struct{}
 
-func (idleHost) Conditions() Conditions                { return Conditions{} }
-func (idleHost) Attributes() map[string]string         { return nil }
-func (idleHost) Exit(context.Context, ExitStatus) bool { return false }
+func (idleHost) Conditions() Conditions                      { return Conditions{} }
+func (idleHost) Attributes() map[string]string               { return nil }
+func (idleHost) Probe()                                      {}
+func (idleHost) Exit(context.Context, ExitStatus, bool) bool { return false }
 
 // crowd is the way to a server, and the log of each camera's polls.
 type crowd struct {

@@ -19,10 +19,9 @@ import (
 )
 
 const (
-	yieldCheck   = 100 * time.Millisecond // how soon a download makes way for a call
-	stallLimit   = time.Minute            // without a byte
-	shortestRun  = 10 * time.Second       // of a download, between two polls
-	spaceReserve = 32 << 20               // left free for state and logs
+	yieldCheck  = 100 * time.Millisecond // how soon a download makes way for a call
+	stallLimit  = time.Minute            // without a byte
+	shortestRun = 10 * time.Second       // of a download, between two polls
 )
 
 var errPaused = errors.New("the download is paused")
@@ -39,7 +38,7 @@ func (u *Updater) download(ctx context.Context, job progress.Job) error {
 		return err
 	}
 	if have < job.Size {
-		if need, free := job.Size-have+spaceReserve, freeBytes(u.store.dir); free >= 0 && free < need {
+		if need, free := job.Size-have+u.cfg.keepFree(), freeBytes(u.store.dir); job.Kind == progress.Firmware && free >= 0 && free < need {
 			return fmt.Errorf("the download needs %d MiB free in %s", need>>20+1, u.store.dir)
 		}
 		u.offer.Fresh = false
@@ -60,8 +59,21 @@ func (u *Updater) download(ctx context.Context, job progress.Job) error {
 	return u.checkDownload(ctx, f, job)
 }
 
-// fetch appends to f. It hangs up, with errPaused, for a call or for a poll that
-// is due, which may bring a cancellation.
+// makeRoom gives the space of a downloaded bundle to recordings.
+func (u *Updater) makeRoom() {
+	job := u.store.Job
+	if job.Kind == progress.Config {
+		return
+	}
+	_, err := os.Stat(u.store.artifact(job))
+	if u.store.tidy(progress.Job{}); err == nil && (job.Phase == progress.Downloading || job.Phase == progress.Downloaded) {
+		job.Phase = progress.Downloading
+		_ = u.store.setJob(job.Spoiled("recordings needed the space of the download")) // A missing file is fetched again anyway.
+	}
+}
+
+// fetch appends to f. It hangs up, with errPaused, for a call, for lack of space
+// or for a poll that is due, which may bring a cancellation.
 func (u *Updater) fetch(ctx context.Context, f *os.File, have, size int64) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -74,8 +86,8 @@ func (u *Updater) fetch(ctx context.Context, f *os.File, have, size int64) error
 		if n := body.count.Load(); n != seen {
 			seen, seenAt = n, now
 		}
-		switch {
-		case u.host.Conditions().streaming(), resumes.Load() && now.After(nextPoll) && now.Sub(began) > shortestRun:
+		switch c := u.host.Conditions(); {
+		case c.streaming(), c.LowSpace && u.store.Job.Kind == progress.Firmware, resumes.Load() && now.After(nextPoll) && now.Sub(began) > shortestRun:
 			cancel(errPaused)
 		case now.Sub(seenAt) > stallLimit:
 			cancel(errors.New("the server has stopped sending"))

@@ -49,7 +49,7 @@ func (u *Updater) resume(ctx context.Context) error {
 	}
 	if before := u.store.Job; before.Kind == progress.Firmware {
 		job := before.Booted(system.Booted.Name, system.Booted.Version, u.bootID)
-		if job.Finished() && !before.Finished() {
+		if job.Phase == progress.Failed && before.Phase != progress.Failed {
 			err = u.prefer(ctx, system.Booted.Name, job.Target)
 		}
 		if err == nil {
@@ -71,9 +71,12 @@ func (u *Updater) judgeSlot(ctx context.Context) error {
 		err := u.prefer(ctx, u.system.Other.Name, u.system.Booted.Name)
 		u.judged = err == nil
 		return err
-	case u.store.Confirmed == u.system.Booted.Content, u.policy.Healthy(u.facts()):
+	case u.store.Confirmed == u.system.Booted.Content:
 		// A slot that once passed is not tried again: short boots or a broken lens
 		// must not send the camera back to older firmware.
+		return u.confirmSlot(ctx)
+	}
+	if u.host.Probe(); u.policy.Healthy(u.facts()) {
 		return u.confirmSlot(ctx)
 	}
 	return nil

@@ -3,6 +3,7 @@ package update
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -73,7 +74,7 @@ func TestPowerMayFailAtEveryStep(t *testing.T) {
 	for version, want := range map[string]struct {
 		state fleettest.State
 		runs  string
-	}{"1.1": {fleettest.Finished, "1.1"}, "1.1+sick": {fleettest.Failed, "1.0"}} {
+	}{"1.1": {fleettest.Finished, "1.1"}, "1.1+sick": {fleettest.Failed, "1.0"}, "1.1+norauc": {fleettest.Failed, "1.0"}} {
 		cutEverywhere(t, version, "", func(c *camera) {
 			c.expect(c.assign(bundle(version)), want.state, "")
 		}, func(c *camera) { c.staysOn(want.runs) })
@@ -293,4 +294,55 @@ func TestDamagedStateDoesNotEndUpdates(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestFallbackBeforeTheReportIsAFailure(t *testing.T) {
+	onCamera(t, "out of coverage", "", func(_ *testing.T, c *camera) {
+		a := c.assign(bundle("1.1"))
+		c.awaitPhase("trial")
+		c.with(func() { c.offline = true })
+		c.awaitPhase("succeeded")
+		c.with(func() { c.left["B"], c.offline = 0, false; c.cut() })
+		c.expect(a, fleettest.Failed, "rolled back by the boot loader")
+		c.staysOn("1.0")
+	})
+}
+
+func TestRefusedNotesDoNotStallTheUpdate(t *testing.T) {
+	onCamera(t, "over the quota", "", func(_ *testing.T, c *camera) {
+		c.server.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+			body, _ := io.ReadAll(r.Body)
+			r.Body = io.NopCloser(bytes.NewReader(body))
+			refused := r.Method == http.MethodPost && !bytes.Contains(body, []byte("closed"))
+			if refused {
+				w.WriteHeader(http.StatusTooManyRequests)
+			}
+			return refused
+		})
+		a := c.assign(bundle("1.1"))
+		time.Sleep(3 * time.Hour)
+		c.expect(a, fleettest.Finished, "1.1")
+	})
+}
+
+func TestRecordingsComeFirstOnTheDisk(t *testing.T) {
+	onCamera(t, "a download makes way", "", func(t *testing.T, c *camera) {
+		a := c.assign(bundle("1.1"))
+		c.awaitPhase("downloaded")
+		c.set(Conditions{Recording: true, LowSpace: true})
+		time.Sleep(time.Minute)
+		if left, _ := filepath.Glob(filepath.Join(c.agent().store.dir, "*.download")); left != nil || !strings.HasSuffix(a.History(), "recordings need the space") {
+			t.Fatalf("%v is left:\n%s", left, a.History())
+		}
+		c.set(Conditions{})
+		c.expect(a, fleettest.Finished, "1.1")
+	})
+	onCamera(t, "or does not start", "", func(t *testing.T, c *camera) {
+		own, err := os.ReadFile(c.local)
+		check(t, err)
+		check(t, os.WriteFile(c.local, bytes.Replace(own, []byte("keep_free_mb = 1"), []byte("keep_free_mb = 1048576"), 1), 0o600))
+		c.powerCycle()
+		a := c.assign(bundle("1.1"))
+		c.await("held up", func() bool { return strings.Contains(a.History(), "waiting: the download needs 1048577 MiB free") })
+	})
 }

@@ -74,3 +74,28 @@ func TestFleetConfiguration(t *testing.T) {
 		}
 	})
 }
+
+func TestFirmwareMustAcceptTheFleetConfiguration(t *testing.T) {
+	key := fleettest.NewConfigKey(t)
+	onCamera(t, "unless the one before did not", fmt.Sprintf("config_keys_file = %q", key.PublicFile), func(t *testing.T, c *camera) {
+		c.expect(c.assign(key.Sign(t, 1, "[live]\nbitrate_kbps = 800")), fleettest.Finished, "")
+		c.expect(c.assign(bundle("1.1+picky")), fleettest.Failed, "the fleet configuration is not in use")
+		c.runsAt(800)
+		c.with(func() { c.versions["A"] = "1.0+picky"; c.cut() })
+		c.expect(c.assign(bundle("1.2+picky")), fleettest.Finished, "1.2")
+	})
+}
+
+func TestPressThatWaitsForTheLinkDoesNotBlockTheRevert(t *testing.T) {
+	key := fleettest.NewConfigKey(t)
+	onCamera(t, "but a live one does", fmt.Sprintf("config_keys_file = %q", key.PublicFile), func(t *testing.T, c *camera) {
+		a := c.assign(key.Sign(t, 1, "[live]\nmood = 'offline'"))
+		c.awaitPhase("trial")
+		c.set(Conditions{Transmitting: true})
+		if time.Sleep(10 * time.Minute); c.agent().Status().Phase != "reverting" {
+			t.Fatalf("%+v", c.agent().Status())
+		}
+		c.set(Conditions{Transmitting: true, Emergency: true, Recording: true, Stranded: true, HasBattery: true, Battery: 5})
+		c.expect(a, fleettest.Failed, "reverted: the update server could not be reached")
+	})
+}

@@ -16,10 +16,14 @@ type Host interface {
 	// Attributes returns what the server should show beside the version, slot,
 	// battery and storage, such as "modem" and "last_fault".
 	Attributes() map[string]string
+	// Probe makes the health check try what an idle camera leaves unused. It is
+	// called repeatedly during a trial, and must not block.
+	Probe()
 	// Exit asks the agent to shut down and end the process with that status. The
 	// event loop decides, so that no press can come between the decision and the
-	// shutdown: it refuses, with false, unless it is idle.
-	Exit(ctx context.Context, status ExitStatus) bool
+	// shutdown: it refuses, with false, unless it is idle, or rescue is set and
+	// the wearer is Stranded.
+	Exit(ctx context.Context, status ExitStatus, rescue bool) bool
 }
 
 // ExitStatus tells the service manager what to do once the agent has ended. The
@@ -38,8 +42,12 @@ type Conditions struct {
 	Receiving    bool
 	Recording    bool
 	Emergency    bool
-	HasBattery   bool // false when there is none, or no reading
-	Battery      int  // percent
+	// Stranded means that a press or an emergency waits for service, and that
+	// nothing is being sent. Both outlive a restart of the agent.
+	Stranded   bool
+	LowSpace   bool // recordings are running out of room
+	HasBattery bool // false when there is none, or no reading
+	Battery    int  // percent
 	// Unhealthy says why the agent's own health check fails, and is empty when it
 	// passes. It must not depend on coverage.
 	Unhealthy string
@@ -99,7 +107,7 @@ func (w *watch) sample() progress.Facts {
 	}
 	return progress.Facts{
 		Busy: c.busy(), Streaming: c.streaming(), IdleFor: now.Sub(w.lastBusy),
-		HasBattery: c.HasBattery, Battery: c.Battery,
+		Stranded: c.Stranded, LowSpace: c.LowSpace, HasBattery: c.HasBattery, Battery: c.Battery,
 		Unhealthy: c.Unhealthy, HealthyFor: now.Sub(w.lastUnwell),
 	}
 }

@@ -77,7 +77,7 @@ func newRig(t *testing.T, keyring string) *rig {
 	t.Cleanup(web.Close)
 	r.server.Register("unit7", "secret")
 	instant := conffile.Duration{Duration: time.Millisecond}
-	r.cfg = Config{Server: web.URL, ID: "unit7", Token: "secret", Insecure: true, Quiet: &conffile.Duration{}, PollSpread: instant, HealthyFor: instant}
+	r.cfg = Config{Server: web.URL, ID: "unit7", Token: "secret", Insecure: true, KeepFreeMB: 1, Quiet: &conffile.Duration{}, PollSpread: instant, HealthyFor: instant}
 	t.Cleanup(func() { r.stop() })
 	return r
 }
@@ -139,7 +139,9 @@ func (r *rig) Conditions() Conditions {
 
 func (r *rig) Attributes() map[string]string { return nil }
 
-func (r *rig) Exit(_ context.Context, status ExitStatus) bool {
+func (r *rig) Probe() {}
+
+func (r *rig) Exit(_ context.Context, status ExitStatus, _ bool) bool {
 	r.exits <- status
 	return true
 }

@@ -191,7 +191,11 @@ func (u *Updater) narrate(ctx context.Context, step progress.Step) bool {
 	}
 	if err := u.client.Report(ctx, job.Action, s); err != nil && !ddi.IsGone(err) {
 		u.serverFailed(ctx, err)
-		return true
+		// A note that is refused, as one over a quota is, must not hold the job up.
+		// Fetched is repeated, since it may be the outcome.
+		if refused, ok := errors.AsType[*ddi.StatusError](err); !ok || refused.Code >= 500 || s.State == ddi.Fetched {
+			return true
+		}
 	}
 	u.told = s
 	job.Notes++

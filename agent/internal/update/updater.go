@@ -7,6 +7,7 @@
 package update
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"os"
@@ -115,6 +116,9 @@ func (u *Updater) turn(ctx context.Context) time.Duration {
 	if u.cfg.Server != "" && !time.Now().Before(u.schedule.Due()) {
 		u.poll(ctx)
 	}
+	if u.host.Conditions().LowSpace {
+		u.makeRoom()
+	}
 	if u.store.Job.Action == "" {
 		u.publish("")
 		if !u.judged {
@@ -123,7 +127,9 @@ func (u *Updater) turn(ctx context.Context) time.Duration {
 		u.watch.pause()
 		return time.Until(u.schedule.Due())
 	}
-	u.watch.start()
+	if u.watch.start(); u.store.Job.Phase == progress.Trial {
+		u.host.Probe()
+	}
 	step := u.next()
 	u.publish(step.Reason)
 	if u.narrate(ctx, step) {
@@ -147,6 +153,9 @@ func (u *Updater) facts() progress.Facts {
 	f.Uptime, f.Skew, f.Rebooted = time.Since(u.started), u.skew, u.store.Job.BootID != u.bootID
 	if f.Offer = u.offer; time.Since(u.offeredAt) > offerLife {
 		f.Offer.Fresh = false
+	}
+	if job := u.store.Job; job.Kind == progress.Firmware && job.Phase == progress.Trial && !job.Unfit {
+		f.Unhealthy = cmp.Or(f.Unhealthy, u.choice.problem)
 	}
 	if u.system == nil {
 		f.Engine = "RAUC cannot be used: " + u.engineFault
@@ -205,12 +214,17 @@ func (u *Updater) install(ctx context.Context, job progress.Job) error {
 }
 
 func (u *Updater) activate(ctx context.Context, job progress.Job) error {
+	// Stored first, since the new slot may be what next reads the job.
+	job.BootID, job.Unfit = u.bootID, u.choice.problem != ""
+	if err := u.store.setJob(job); err != nil {
+		return err
+	}
 	if job.Kind == progress.Firmware {
 		if err := u.engine.Mark(ctx, rauc.Active, job.Target); err != nil {
 			return err
 		}
 	}
-	job.Phase, job.BootID = progress.Activated, u.bootID
+	job.Phase = progress.Activated
 	return u.store.setJob(job)
 }
 
@@ -225,7 +239,7 @@ func (u *Updater) exit(ctx context.Context, job progress.Job) error {
 	if err := u.store.setJob(counted); err != nil {
 		return err
 	}
-	if u.exitAccepted = u.host.Exit(ctx, status); u.exitAccepted {
+	if u.exitAccepted = u.host.Exit(ctx, status, job.Rescues()); u.exitAccepted {
 		return nil
 	}
 	return u.store.setJob(job)

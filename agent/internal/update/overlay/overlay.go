@@ -31,6 +31,8 @@ const MaxSize = 256 << 10
 var pinned = []string{
 	"state_dir", "update.server", "update.tenant", "update.id", "update.token", "update.token_file",
 	"update.ca_file", "update.cert_file", "update.key_file", "update.insecure", "update.config_keys_file", "update.config_only",
+	// A restart leaves the SIM unlocked and the data call up, so no trial would find these wrong.
+	"modem.pin", "modem.user", "modem.password", "modem.auth",
 }
 
 // Overlay is a verified fleet configuration, as stored.

@@ -54,6 +54,8 @@ type Job struct {
 	Target  string `json:"target,omitempty"`  // the slot written
 	BootID  string `json:"boot_id,omitempty"` // the boot in which it was activated
 	Cause   string `json:"cause,omitempty"`   // why it failed
+	// Unfit is set if the firmware before already refused the fleet configuration.
+	Unfit bool `json:"unfit,omitempty"`
 
 	Downloads int `json:"downloads,omitempty"`
 	Installs  int `json:"installs,omitempty"`
@@ -72,6 +74,11 @@ func (j Job) Cancellable() bool {
 
 // Staged reports whether the job has written something that has not yet run.
 func (j Job) Staged() bool { return j.Phase == Installed || j.Phase == Activated }
+
+// Rescues reports whether the job is to take back a configuration. That may be
+// what has cut the link, so it cannot wait for a press that waits for the link.
+// It costs a restart of seconds, and no reboot.
+func (j Job) Rescues() bool { return j.Kind == Config && j.Phase == Reverting }
 
 // Fail ends the job.
 func (j Job) Fail(cause string) Job {
@@ -99,7 +106,7 @@ func (j Job) Booted(slot, version, bootID string) Job {
 		return j
 	case j.Phase == Reverting:
 		return j.Fail("rolled back: " + j.Cause)
-	case j.Phase == Trial, j.Phase == Activated && bootID != j.BootID:
+	case j.Phase == Trial, j.Phase == Succeeded, j.Phase == Activated && bootID != j.BootID:
 		return j.Fail("rolled back by the boot loader: version " + j.Version + " used up its boot attempts")
 	}
 	return j

@@ -30,6 +30,8 @@ type Offer struct {
 type Facts struct {
 	Busy       string        // what the wearer is doing, such as "a recording"; empty when idle
 	Streaming  bool          // the link is needed for a call
+	Stranded   bool          // a press or an emergency waits for service
+	LowSpace   bool          // recordings need the room
 	IdleFor    time.Duration // since Busy was last set
 	HasBattery bool
 	Battery    int           // percent
@@ -71,6 +73,8 @@ func (p Policy) Next(j Job, f Facts) Step {
 	switch {
 	case j.Finished():
 		return Step{Act: Report}
+	case j.Phase == Downloading && j.Kind == Firmware && f.LowSpace:
+		return Step{Wait, "recordings need the space"}
 	case j.Phase == Downloading:
 		return p.download(f)
 	case j.Kind == Firmware && f.Engine != "":
@@ -84,6 +88,11 @@ func (p Policy) Next(j Job, f Facts) Step {
 		return p.trial(j, f)
 	case j.Phase == Reverting:
 		p.Quiet = 0 // An agent that keeps crashing would never be idle for long enough.
+		if j.Rescues() {
+			if p.MinBattery = 0; f.Stranded {
+				f.Busy = ""
+			}
+		}
 		return p.exit(j, f)
 	}
 	return p.advance(j, f)

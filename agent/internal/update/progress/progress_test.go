@@ -48,11 +48,15 @@ func TestNothingOverridesTheWearer(t *testing.T) {
 			Engine: rapid.SampledFrom([]string{"", "gone"}).Draw(t, "engine"), Rebooted: rapid.Bool().Draw(t, "rebooted"),
 		}
 		if rapid.Bool().Draw(t, "busy") {
-			f.Busy = "a recording"
+			f.Busy, f.Stranded = "a transmission", rapid.Bool().Draw(t, "stranded")
 		} else {
 			f.Battery = rapid.IntRange(0, 29).Draw(t, "battery")
 		}
 		for _, j.Phase = range []Phase{Downloading, Downloaded, Installed, Activated, Trial, Reverting, Succeeded, Failed} {
+			// The one exception: a restart that takes back a configuration, when nothing is being sent.
+			if j.Kind == Config && j.Phase == Reverting && (f.Busy == "" || f.Stranded) {
+				continue
+			}
 			if act := p.Next(j, f).Act; act == Install || act == Activate || act == Exit {
 				t.Fatalf("step %d in phase %s", act, j.Phase)
 			}

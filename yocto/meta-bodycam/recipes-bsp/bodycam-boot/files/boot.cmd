@@ -51,7 +51,7 @@ if test -n "${slot}"; then
 	part number ${devtype} ${devnum} ${slot_label} slot_part
 	setenv slot_dev "${devtype} ${devnum}:${slot_part}"
 	part uuid ${slot_dev} slot_uuid
-	setenv bootargs "${bootargs} root=PARTUUID=${slot_uuid} ro rootwait panic=5 quiet rauc.slot=${slot}"
+	setenv bootargs "${bootargs} root=PARTUUID=${slot_uuid} ro rootwait panic=5 fsck.repair=yes quiet rauc.slot=${slot}"
 
 	# The kernel is in the slot, with an initramfs and a device tree if it needs them.
 	setenv initrd -
