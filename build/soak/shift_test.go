@@ -74,9 +74,9 @@ func TestShift(t *testing.T) {
 			w.recorded(w.transmitPastAWrap)
 		}
 		w.recorded(func() { w.work(each) })
-		time.Sleep(time.Until(began.Add(length * time.Duration(round+1) / time.Duration(rounds))))
 		w.awaitRest()
-		sample(gauges)
+		sample(gauges) // Always this soon after a reception, while the bearer is still mapped.
+		time.Sleep(time.Until(began.Add(length * time.Duration(round+1) / time.Duration(rounds))))
 		t.Logf("round %d ended at %v", round+1, time.Since(began).Round(time.Second))
 	}
 	for _, g := range gauges {
@@ -124,15 +124,12 @@ func (w *shift) transmit() {
 	pressed := time.Now()
 	stream := w.start()
 	w.delays["presses"] = append(w.delays["presses"], stream.Time.Sub(pressed))
-	time.Sleep(time.Duration(300+w.random.IntN(400)) * time.Millisecond)
-	got := w.stop(stream)
+	// A viewer that misses the first key frame gets another half a second later.
+	time.Sleep(time.Duration(850+w.random.IntN(200)) * time.Millisecond)
+	if got := w.stop(stream); got.Pictures == 0 || got.Speech == 0 {
+		w.t.Errorf("the dispatcher got only %+v", got)
+	}
 	w.counts["transmissions"]++
-	if got.Pictures == 0 {
-		w.counts["transmissions without a picture"]++
-	}
-	if got.Speech == 0 {
-		w.counts["transmissions without speech"]++
-	}
 }
 
 // tapTwice cancels requests before their answers come.

@@ -84,7 +84,7 @@ func (s *site) gauges() []*gauge {
 		{name: "agent goroutines", slack: 1, read: func() int { return metric(t, "bodycam_goroutines") }},
 		{name: "agent descriptors", slack: 0, read: func() int { return descriptors(t, s.camera.Process) }},
 		{name: "server memory, KiB", slack: 3072, read: func() int { return kib(t, s.server.Process, "RssAnon:") }},
-		// The connection from each of the camera's last few addresses waits for TCP's keep-alive to fail.
+		// The connection from each of the camera's last few addresses takes a minute to time out.
 		{name: "server descriptors", slack: 4, read: func() int { return descriptors(t, s.server.Process) }},
 	}
 }
