@@ -27,7 +27,8 @@ func WriteFile(path string, data []byte, perm fs.FileMode) error {
 }
 
 func writeSynced(path string, data []byte, perm fs.FileMode) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, perm)
+	_ = os.Remove(path) // A leftover, which might be a link to something else.
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
 	if err != nil {
 		return err
 	}

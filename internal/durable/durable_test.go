@@ -27,11 +27,11 @@ func TestFailedWriteKeepsTheOldContent(t *testing.T) {
 	if err := WriteFile(path, []byte("old"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if err := os.Symlink("/dev/full", path+".tmp"); err != nil {
+	if err := os.MkdirAll(path+".tmp/in the way", 0o700); err != nil {
 		t.Fatal(err)
 	}
 	if err := WriteFile(path, []byte("new"), 0o600); err == nil {
-		t.Error("a full disk went unreported")
+		t.Error("the failure went unreported")
 	}
 	if got, _ := os.ReadFile(path); string(got) != "old" {
 		t.Errorf("got %q, want the old content", got)

@@ -8,6 +8,8 @@ import (
 	"net"
 	"os"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -15,6 +17,9 @@ const (
 	strangerTime = time.Minute
 	// writeTime is how long a peer may refuse to read.
 	writeTime = 5 * time.Second
+	// deadTime is how long a peer may acknowledge nothing. Left to itself, TCP would
+	// keep the connection from each address that a camera has lost for a quarter of an hour.
+	deadTime = time.Minute
 	// acceptPause follows a failure such as running out of descriptors.
 	acceptPause = 100 * time.Millisecond
 )
@@ -36,11 +41,20 @@ func (l listener) Accept() (net.Conn, error) {
 			time.Sleep(acceptPause)
 			continue
 		}
+		limitSilence(conn.(*net.TCPConn))
 		c := &connection{Conn: conn, endpoint: l.endpoint, flow: Flow{Transport: l.transport, Remote: conn.RemoteAddr().String()}}
 		if l.endpoint.track(c) && conn.SetReadDeadline(time.Now().Add(strangerTime)) == nil {
 			return c, nil
 		}
 		c.Close()
+	}
+}
+
+func limitSilence(conn *net.TCPConn) {
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { // Best effort.
+			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(deadTime.Milliseconds()))
+		})
 	}
 }
 
