@@ -14,12 +14,11 @@ import (
 // allocations tells what is allocated for frames and their packets from what is
 // allocated for reports and timers, by comparing two agents at different rates.
 func (b *bench) allocations() {
-	const window, slowFPS = 4 * time.Second, 5
-	speech := b.speech()
-	slow := fmt.Sprintf("[camera]\nsource = \"pattern\"\nwidth = 64\nheight = 48\nfps = %d\n[microphone]\nsource = %q\n", slowFPS, "file:"+speech)
+	const window, fastFPS, slowFPS = 3 * time.Second, 120, 20
 	address := func(i int) string { return fmt.Sprintf("127.0.0.1:%d", 9464+i) }
-	for i, config := range []string{sources(b.clip.path, speech), slow} {
-		c := startCall(b.t, config+fmt.Sprintf("[metrics]\nlisten = %q\n", address(i)))
+	for i, rate := range []int{fastFPS, slowFPS} {
+		c := startCall(b.t, fmt.Sprintf("[camera]\nsource = \"pattern\"\nwidth = 320\nheight = 240\nfps = %d\n"+
+			"[microphone]\nsource = \"tone\"\n[metrics]\nlisten = %q\n", rate, address(i)))
 		defer c.end()
 		c.goLive()
 	}
@@ -37,7 +36,7 @@ func (b *bench) allocations() {
 			perSecond[i] = append(perSecond[i], (b.allocated(address(i))-base[i])/window.Seconds())
 		}
 	}
-	perFrame := perSecond[0].against(perSecond[1], func(full, slow float64) float64 { return (full - slow) / (fps - slowFPS) })
+	perFrame := perSecond[0].against(perSecond[1], func(fast, slow float64) float64 { return (fast - slow) / (fastFPS - slowFPS) })
 	b.report.budget("Allocations for a frame and its packets", "none",
 		fmt.Sprintf("%s, beside %.0f a second at any frame rate", perFrame.format(1), perSecond[1].median()), perFrame.median() < 0.5)
 }
