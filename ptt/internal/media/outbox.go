@@ -11,8 +11,6 @@ const (
 	MaxPayload = 1200
 	rtpHeader  = 12
 	maxPacket  = rtpHeader + MaxPayload + secure.Overhead
-	// outboxSize holds a large key frame and seconds of history: over 1 MB.
-	outboxSize = 1024
 )
 
 // outbox is a ring of video packets. Those before sent have left, and are kept
@@ -20,7 +18,7 @@ const (
 // packet's sequence number is its index plus a constant, so dropping waiting
 // packets leaves no gap.
 type outbox struct {
-	slots     [outboxSize]slot
+	slots     []slot
 	sent, end int
 }
 
@@ -36,11 +34,16 @@ type slot struct {
 	total int
 }
 
-func (o *outbox) slot(index int) *slot { return &o.slots[index%outboxSize] }
+// newOutbox holds about three seconds of video, and never less than a key frame of 600 kB.
+func newOutbox(bitRate int) *outbox {
+	return &outbox{slots: make([]slot, min(max(bitRate/3000, 512), 4096))}
+}
+
+func (o *outbox) slot(index int) *slot { return &o.slots[index%len(o.slots)] }
 
 // add returns the slot for one more packet, or nil if all are waiting.
 func (o *outbox) add() *slot {
-	if o.end-o.sent == outboxSize {
+	if o.end-o.sent == len(o.slots) {
 		return nil
 	}
 	o.end++
@@ -50,7 +53,7 @@ func (o *outbox) add() *slot {
 // find returns the index of the packet sent back packets before the newest.
 func (o *outbox) find(back int) (index int, ok bool) {
 	index = o.sent - 1 - back
-	return index, index >= max(0, o.end-outboxSize)
+	return index, index >= max(0, o.end-len(o.slots))
 }
 
 // overload looks back from the packet at index, which was missed, for a stretch
@@ -59,7 +62,7 @@ func (o *outbox) find(back int) (index int, ok bool) {
 func (o *outbox) overload(index int, since time.Time) (d delivery, ok bool) {
 	const shortest, longest, fewest = 120 * time.Millisecond, 250 * time.Millisecond, 8
 	newest, missed := o.slot(index), 0
-	for i := index - 1; i >= max(0, o.end-outboxSize); i-- {
+	for i := index - 1; i >= max(0, o.end-len(o.slots)); i-- {
 		s := o.slot(i)
 		if !s.sealed || s.at.Before(since) || newest.at.Sub(s.at) > longest {
 			break

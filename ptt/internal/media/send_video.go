@@ -206,7 +206,7 @@ func (t *Sender) sealNext(batch [][]byte, terms *terms) [][]byte {
 
 func (t *Sender) resendNext(terms *terms, _ time.Time) (size int, err error) {
 	p := &t.pacer
-	if index := p.resends[0]; index >= p.outbox.end-outboxSize && p.outbox.slot(index).sealed {
+	if index := p.resends[0]; index >= p.outbox.end-len(p.outbox.slots) && p.outbox.slot(index).sealed {
 		s := p.outbox.slot(index)
 		size, err = s.size, t.video.writer.write(s.buf[:s.size], terms.peer)
 	}

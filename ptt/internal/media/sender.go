@@ -64,7 +64,7 @@ type outTrack struct {
 // whose output goes to the sender's Video and Speech.
 func (s *Session) Transmit(audioSSRC, videoSSRC uint32, encode func(*Sender) Encoder) *Sender {
 	if s.outbox == nil {
-		s.outbox = new(outbox)
+		s.outbox = newOutbox(s.options.BitRate)
 	}
 	s.outbox.sent, s.outbox.end = 0, 0
 	p := s.Profile()
