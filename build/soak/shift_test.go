@@ -25,6 +25,9 @@ const (
 	transmissions = 1000
 )
 
+// longEnough gets past the warm-up, and has time for a wrap.
+const longEnough = 15 * time.Minute
+
 // shift is a wearer at a site, and what has happened to them.
 type shift struct {
 	*site
@@ -38,7 +41,7 @@ type shift struct {
 }
 
 // TestShift lasts for SOAK_TIME. A shorter shift has fewer presses and faults,
-// and one under ten minutes no wrap.
+// and one that is not longEnough neither wraps nor judges growth.
 //
 // The server is restarted only in the first third, so that the last one lives long
 // enough to show a leak.
@@ -70,7 +73,7 @@ func TestShift(t *testing.T) {
 				w.suffer(fieldFaults[n%len(fieldFaults)], n/len(fieldFaults)%2 == 0)
 			}
 		})
-		if round == warmUp && length >= 10*time.Minute {
+		if round == warmUp && length >= longEnough {
 			w.recorded(w.transmitPastAWrap)
 		}
 		w.recorded(func() { w.work(each) })
@@ -80,7 +83,9 @@ func TestShift(t *testing.T) {
 		t.Logf("round %d ended at %v", round+1, time.Since(began).Round(time.Second))
 	}
 	for _, g := range gauges {
-		g.check(t, warmUp)
+		if t.Logf("%s, each round: %v", g.name, g.samples); length >= longEnough {
+			g.check(t, warmUp)
+		}
 	}
 	w.checkEnd(goroutines)
 	w.checkRecordings()

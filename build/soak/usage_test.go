@@ -107,12 +107,17 @@ func median[N int | time.Duration](values []N) N {
 	return slices.Sorted(slices.Values(values))[len(values)/2]
 }
 
-// check compares the first and the last third of the samples after the warm-up.
+// check compares the median of the last third of the samples after the warm-up with
+// the highest of the first third. Memory swings by an encoder's worth, which the
+// allocator sometimes keeps.
 func (g *gauge) check(t *testing.T, warmUp int) {
 	warm := g.samples[warmUp:]
 	third := (len(warm) + 2) / 3
-	early, late := median(warm[:third]), median(warm[len(warm)-third:])
-	if t.Logf("%s: %d, then %d; each round: %v", g.name, early, late, g.samples); late > early+g.slack {
+	early, late := slices.Max(warm[:third]), median(warm[len(warm)-third:])
+	if t.Logf("%s: %d, then %d", g.name, early, late); late > early+g.slack {
 		t.Errorf("%s: grew by more than %d", g.name, g.slack)
+	}
+	if late > g.samples[0]*5/2 {
+		t.Errorf("%s: grew too much during the warm-up", g.name)
 	}
 }
