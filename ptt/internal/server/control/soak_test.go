@@ -89,3 +89,28 @@ func TestShiftOfParticipantsAndServer(t *testing.T) {
 		t.Error("the heap grew, or too few transmissions were granted")
 	}
 }
+
+// The server takes 50 messages a second from a session. More Acks than that would
+// crowd out the session's request for the next stream.
+func TestShiftOfBriefTransmissionsLeavesNoBacklog(t *testing.T) {
+	w := &world{T: t, random: rand.New(rand.NewPCG(1, 2)), now: time.Unix(1000, 0), tally: map[string]int{}}
+	s := &site{limit: 2, peers: map[ID]func(wire.Message){}}
+	w.sites, w.clients = []*site{s}, []*client{{site: s}, {site: s}}
+	w.restart(s)
+	wearer, viewer, most := w.clients[0], w.clients[1], 0
+	for range 1000 {
+		w.perform(wearer, wearer.call.Transmit(w.now))
+		w.run(250 * time.Millisecond)
+		w.perform(viewer, viewer.call.ReceiveNewest(w.now))
+		w.run(time.Duration(300+w.random.IntN(600)) * time.Millisecond)
+		before := w.tally["message"]
+		w.perform(wearer, wearer.call.EndTransmission(w.now))
+		w.run(250 * time.Millisecond)
+		most = max(most, w.tally["message"]-before)
+	}
+	before := w.tally["message"]
+	w.run(time.Second)
+	if most = max(most, w.tally["message"]-before); most > 25 || w.tally["grant"] != 1000 {
+		t.Errorf("%d messages within a second, after %d grants", most, w.tally["grant"])
+	}
+}
