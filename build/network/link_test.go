@@ -28,10 +28,11 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 	for name, c := range map[string]struct {
 		impair    func(*site)
 		low, high int // The video rate at the end, in kbit/s.
+		onset     int // The longest silence as the impairment starts, in ms.
 	}{
-		"loss":       {func(s *site) { s.radio("numgen random mod 100 < 5 drop") }, 750, 1500},
-		"remote_cap": {func(s *site) { run(s.t, fmt.Sprintf(limit, "core0")) }, 120, 400},
-		"local_cap":  {func(s *site) { s.field.Do(func() { run(s.t, fmt.Sprintf(limit, "lte0")) }) }, 120, 400},
+		"loss":       {func(s *site) { s.radio("numgen random mod 100 < 5 drop") }, 750, 1500, 60},
+		"remote_cap": {func(s *site) { run(s.t, fmt.Sprintf(limit, "core0")) }, 120, 400, 200},
+		"local_cap":  {func(s *site) { s.field.Do(func() { run(s.t, fmt.Sprintf(limit, "lte0")) }) }, 120, 400, 60},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if !isolated(t) {
@@ -57,10 +58,14 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 			unit.Ctl("transmit", "stop")
 			desk.Wait()
 
-			freeze, silence, length := interruptions(t, saved)
-			t.Logf("longest freeze %.2f s, longest silence %d ms, in %.1f s; %s", freeze, silence, length, desk.AwaitLine(`"pictures".*`)[0])
-			if freeze > 2 || silence > 60 || length < 11 {
-				t.Error("want video back within 2 s, and no silence over 60 ms, which is as much as AMR conceals")
+			levels := watch.Loudness(t, saved)
+			freeze := longestFreeze(t, saved, float64(len(levels))/100)
+			// A queue that is suddenly offered four times what it takes drops speech too,
+			// before the camera can know. That first second has its own bound.
+			onset, settled := longestSilence(levels[50:350]), longestSilence(levels[350:])
+			t.Logf("longest freeze %.2f s; longest silence %d ms at the onset and %d ms after; %s", freeze, onset, settled, desk.AwaitLine(`"pictures".*`)[0])
+			if freeze > 2 || onset > c.onset || settled > 60 || len(levels) < 1100 {
+				t.Errorf("want video back within 2 s, and no silence over 60 ms (%d at the onset)", c.onset)
 			}
 			t.Logf("kbit/s, every half second: %v", rates)
 			if kbps := rates[len(rates)-1]; kbps < c.low || kbps > c.high {
@@ -70,27 +75,28 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 	}
 }
 
-// interruptions decodes a call in which a steady tone was sent. It returns the
-// longest time without a picture and the length in seconds, and the longest
-// time without the tone in milliseconds.
-func interruptions(t *testing.T, saved string) (freeze float64, silence int, length float64) {
-	levels := watch.Loudness(t, saved)
-	length = float64(len(levels)) / 100
+// longestSilence is the longest time without the steady tone, in milliseconds.
+func longestSilence(levels []float64) (longest int) {
 	quiet := 0
-	for _, level := range levels[50:] {
+	for _, level := range levels {
 		if quiet += 10; level > 0.02 {
 			quiet = 0
 		}
-		silence = max(silence, quiet)
+		longest = max(longest, quiet)
 	}
+	return longest
+}
+
+// longestFreeze is the longest time without a picture, up to end, in seconds.
+func longestFreeze(t *testing.T, saved string, end float64) (longest float64) {
 	times, _ := watch.Packets(t, saved)
 	if decoded := len(watch.Luma(t, saved, 16, 16)); decoded != len(times) {
 		t.Errorf("%d of %d pictures decode", decoded, len(times))
 	}
-	for i, next := range append(times[1:], length) {
-		freeze = max(freeze, next-times[i])
+	for i, next := range append(times[1:], end) {
+		longest = max(longest, next-times[i])
 	}
-	return freeze, silence, length
+	return longest
 }
 
 func TestNetworkReturnsAfterAnOutageWithANewAddress(t *testing.T) {

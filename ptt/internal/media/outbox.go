@@ -56,12 +56,25 @@ func (o *outbox) find(back int) (index int, ok bool) {
 	return index, index >= max(0, o.end-len(o.slots))
 }
 
+// missedShare is the share of the bytes from one index up to and with another that
+// NACKs have named. It counts bytes since a full queue still lets small packets by.
+func (o *outbox) missedShare(from, to int) float64 {
+	missed, all := 0, 0
+	for i := max(from, o.end-len(o.slots)); i <= to; i++ {
+		s := o.slot(i)
+		if all += s.size; s.missed {
+			missed += s.size
+		}
+	}
+	return float64(missed) / float64(max(all, 1))
+}
+
 // overload looks back from the packet at index, which was missed, for a stretch
 // in which most were. That is a link that has suddenly narrowed, and NACKs show
 // it well before the next report.
 func (o *outbox) overload(index int, since time.Time) (d delivery, ok bool) {
 	const shortest, longest, fewest = 120 * time.Millisecond, 250 * time.Millisecond, 8
-	newest, missed := o.slot(index), 0
+	newest, first, missed := o.slot(index), index, 0
 	for i := index - 1; i >= max(0, o.end-len(o.slots)); i-- {
 		s := o.slot(i)
 		if !s.sealed || s.at.Before(since) || newest.at.Sub(s.at) > longest {
@@ -69,11 +82,15 @@ func (o *outbox) overload(index int, since time.Time) (d delivery, ok bool) {
 		}
 		if s.missed {
 			missed++
-			d = delivery{interval: newest.at.Sub(s.at), packets: index - i, bytes: newest.total - s.total, loss: float64(missed) / float64(index-i)}
+			first = i
 		}
 	}
+	if first == index {
+		return d, false
+	}
+	d = delivery{interval: newest.at.Sub(o.slot(first).at), bytes: newest.total - o.slot(first).total, loss: o.missedShare(first+1, index)}
 	// A stretch with nothing at all delivered is a fade, which says nothing about the width.
-	return d, d.interval >= shortest && missed >= fewest && d.loss > 0.4 && d.loss < 1
+	return d, d.interval >= shortest && missed >= fewest && d.loss > overloadLoss && d.loss < 1
 }
 
 // discard drops the frames of which nothing has been sealed, and counts them.

@@ -9,7 +9,10 @@ const (
 	// cure; radioLoss is assumed until it has been measured. Congestion is twice
 	// that plus lastingLoss for a second or two, or suddenLoss more in one report.
 	radioLoss, lastingLoss, suddenLoss = 0.04, 0.02, 0.12
-	// congestedDelay is queueing on top of the path's own delay.
+	// overloadLoss is only seen on a link that is offered far more than it takes.
+	overloadLoss = 0.4
+	// congestedDelay is queueing on top of the path's own delay. Half of it is
+	// congestion too, if two reports in a row show it.
 	congestedDelay = 300 * time.Millisecond
 	// settle is how long a cut takes to show in the reports.
 	settle = 900 * time.Millisecond
@@ -24,6 +27,8 @@ type delivery struct {
 	// lag is the age of the oldest packet that the report does not cover yet, or 0
 	// if it covers all. A pause in the video is therefore not taken for a queue.
 	lag time.Duration
+	// age is that of the newest packet that it does cover.
+	age time.Duration
 }
 
 // rate is what got through, in bit/s.
@@ -36,26 +41,28 @@ type rateControl struct {
 	capacity        int     // Delivered at the last congestion.
 	loss            float64 // Smoothed.
 	floorLoss       float64 // While well below the capacity.
-	leastLag        time.Duration
-	cutAt           time.Time
+	// path is the least delay seen, there and back.
+	path   time.Duration
+	queued time.Duration // In the last report.
+	cutAt  time.Time
 }
 
 func newRateControl(ceiling int) rateControl {
-	return rateControl{ceiling: ceiling, target: ceiling, floorLoss: radioLoss, leastLag: congestedDelay}
+	return rateControl{ceiling: ceiling, target: ceiling, floorLoss: radioLoss, path: time.Hour}
 }
 
 func (r *rateControl) observe(now time.Time, d delivery) {
 	r.loss += (d.loss - r.loss) / 4
-	if d.lag > 0 {
-		r.leastLag = min(r.leastLag+d.interval/200, d.lag) // It creeps up, in case the path has changed.
-	}
-	queued := d.lag - r.leastLag
-	if r.target < r.capacity*9/10 && now.Sub(r.cutAt) > settle {
+	r.path = min(r.path+d.interval/200, d.age) // It creeps up, in case the path has changed.
+	queued := d.lag - r.path
+	standing := min(queued, r.queued)
+	r.queued = queued
+	if r.target < r.capacity*9/10 && now.Sub(r.cutAt) > settle && queued < congestedDelay/3 {
 		r.floorLoss += (min(d.loss, 0.25) - r.floorLoss) / 16
 	}
 	sudden, lasting := d.loss-r.floorLoss, r.loss-2*r.floorLoss
 	switch {
-	case sudden > suddenLoss && sudden*float64(d.packets) >= 6, lasting > lastingLoss, queued > congestedDelay:
+	case sudden > suddenLoss && sudden*float64(d.packets) >= 6, lasting > lastingLoss, queued > congestedDelay, standing > congestedDelay/2:
 		r.cut(now, d.rate())
 	case now.Sub(r.cutAt) < 2*settle, queued > congestedDelay/3:
 	case r.target > r.capacity*3/4 && r.target < r.capacity*5/4:
@@ -68,11 +75,27 @@ func (r *rateControl) observe(now time.Time, d delivery) {
 // cut reacts to congestion, during which the link carried delivered bit/s. That
 // may have been a moment's fade, so one cut goes only so far.
 func (r *rateControl) cut(now time.Time, delivered int) {
-	if r.loss = r.floorLoss; now.Sub(r.cutAt) < settle {
+	if r.loss, r.queued = r.floorLoss, 0; now.Sub(r.cutAt) < settle {
 		return
 	}
-	r.cutAt, r.capacity = now, max(delivered, r.target/5)
+	r.lower(now, delivered)
+}
+
+func (r *rateControl) lower(now time.Time, delivered int) {
+	least := r.target / 5
+	if now.Sub(r.cutAt) < 3*settle { // The restart after the last cut left the link idle for a while.
+		least = min(r.capacity/2, r.target)
+	}
+	r.cutAt, r.capacity = now, max(delivered, least)
 	r.target = max(min(minBitRate, r.ceiling), min(r.target*9/10, r.capacity*3/4))
+}
+
+// refine corrects a cut that was measured partly before the link narrowed. Only a
+// link that was overloaded throughout shows its real width.
+func (r *rateControl) refine(now time.Time, d delivery) {
+	if d.loss > overloadLoss && d.rate() < r.target {
+		r.lower(now, d.rate())
+	}
 }
 
 func (r *rateControl) raise(share float64) {

@@ -24,6 +24,7 @@ func (l *narrowLink) carry(rate int) delivery {
 	overflow := max(0, l.queued-float64(l.capacity)*l.buffer.Seconds())
 	l.queued -= overflow
 	d := delivery{interval: reportInterval, bytes: int(passed+overflow) / 8, lag: 50*time.Millisecond + time.Duration(l.queued/float64(l.capacity)*1e9)}
+	d.age = d.lag
 	d.packets = max(8, d.bytes/1000)
 	lost := overflow / (passed + overflow) * float64(d.packets)
 	for range d.packets {
@@ -64,5 +65,14 @@ func TestRateFollowsTheLink(t *testing.T) {
 		if run(120); r.target != ceiling {
 			t.Errorf("%s: a minute after the link recovered the rate is %d", c.name, r.target)
 		}
+	}
+}
+
+func TestACutMeasuredAcrossTheNarrowingIsCorrected(t *testing.T) {
+	r, now := newRateControl(1_500_000), time.Now()
+	r.observe(now, delivery{interval: reportInterval, packets: 51, bytes: 57_279, loss: 0.27})
+	r.refine(now.Add(reportInterval), delivery{interval: reportInterval, packets: 62, bytes: 64_806, loss: 0.72})
+	if r.target < 200_000 || r.target > 290_000 {
+		t.Errorf("%d bit/s on a link that delivered 290,000", r.target)
 	}
 }

@@ -36,7 +36,7 @@ type pacer struct {
 
 	tokens   float64
 	refilled time.Time
-	total    int // Bytes sent for the first time.
+	total    int // Bytes sent and resent.
 
 	awaitKey   bool
 	overflowed bool
@@ -211,7 +211,7 @@ func (t *Sender) resendNext(terms *terms, _ time.Time) (size int, err error) {
 		size, err = s.size, t.video.writer.write(s.buf[:s.size], terms.peer)
 	}
 	if !errors.Is(err, unix.EAGAIN) {
-		p.resends = slices.Delete(p.resends, 0, 1)
+		p.resends, p.total = slices.Delete(p.resends, 0, 1), p.total+size
 	}
 	return size, err
 }
@@ -253,6 +253,7 @@ func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
 	if newest < 0 {
 		return
 	}
+	t.speech.repeatUntil = now.Add(repeatFor) // Speech shares the link, and its report may be far off.
 	if d, overloaded := p.outbox.overload(newest, p.rate.cutAt); overloaded {
 		p.rate.cut(now, d.rate())
 		t.applyRate()
@@ -285,8 +286,9 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 		since = t.began
 	}
 	d := delivery{
-		interval: now.Sub(since), packets: index + 1 - p.reportIndex, bytes: newest.total - p.reportTotal,
-		loss: float64(r.FractionLost) / 256,
+		interval: now.Sub(since), packets: index + 1 - p.reportIndex, bytes: newest.total - p.reportTotal, age: now.Sub(newest.at),
+		// The report counts what was resent as received, which would hide congestion.
+		loss: max(float64(r.FractionLost)/256, p.outbox.missedShare(p.reportIndex, index)),
 	}
 	if index+1 < p.outbox.sent {
 		d.lag = now.Sub(p.outbox.slot(index + 1).at)
@@ -294,13 +296,15 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 	if d.interval < reportInterval/2 { // Too short to measure a rate over.
 		return
 	}
-	// A report on packets from before the last cut would only repeat its cause.
+	// A report on packets from before the last cut is no new congestion.
 	stale := p.outbox.slot(p.reportIndex).at.Before(p.rate.cutAt) && now.Sub(p.rate.cutAt) < 3*settle
 	p.reportAt, p.reportIndex, p.reportTotal = now, index+1, newest.total
-	if !stale {
+	if stale {
+		p.rate.refine(now, d)
+	} else {
 		p.rate.observe(now, d)
-		t.applyRate()
 	}
+	t.applyRate()
 }
 
 // applyRate tells the encoder of a change worth making. After a deep cut the
