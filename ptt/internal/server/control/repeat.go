@@ -11,6 +11,11 @@ import (
 // server gives up on its Ack. Its loss would leave a client waiting for good.
 const insistence = 30
 
+// maxEnds is how many End Notify messages are repeated to a participant; the oldest
+// go. Streams can end faster than one a round is confirmed, and the Acks of a long
+// backlog would exceed the session's rate limit, and crowd out its requests.
+const maxEnds = 16
+
 // series is the messages of one kind that are being repeated to a participant,
 // one for each stream. An Ack names only the kind and may be duplicated, so it
 // confirms a message only if no other was sent in that round. While Acks are
@@ -115,8 +120,10 @@ func (c *call) tellEnd(s *stream, p *party) {
 	m := s.about(wire.EndNotify)
 	m.WantAck = true
 	c.repeat(p, m, c.policy.T6, insistence)
+	ends := p.seriesOf(wire.EndNotify)
+	ends.messages = slices.Delete(ends.messages, 0, max(0, len(ends.messages)-maxEnds))
 	if c.now.Sub(p.notified) < stragglers {
-		p.seriesOf(wire.EndNotify).sent++
+		ends.sent++
 	}
 }
 
