@@ -74,7 +74,7 @@ fuzz:
 bench: build
 	@$(DEPS) test arm64 bench
 	go run ./build/bench
-	go test -run '^$$' -bench Clients -benchtime 300x ./ptt/internal/server
+	go test -run '^$$' -bench Clients -benchtime 2000x ./ptt/internal/server
 
 install: build
 	build/dist/install.sh
