@@ -58,7 +58,7 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 			unit.Ctl("transmit", "stop")
 			desk.Wait()
 
-			levels := watch.Loudness(t, saved)
+			levels := sound(t, saved)
 			freeze := longestFreeze(t, saved, float64(len(levels))/100)
 			// A queue that is suddenly offered four times what it takes drops speech too,
 			// before the camera can know. That first second has its own bound.
@@ -73,6 +73,13 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 			}
 		})
 	}
+}
+
+// sound is the loudness of each 10 ms but the last few: where the picture outlasts
+// the sound, the file ends in padding, which is no gap in the call.
+func sound(t *testing.T, saved string) []float64 {
+	levels := watch.Loudness(t, saved)
+	return levels[:len(levels)-10]
 }
 
 // longestSilence is the longest time without the steady tone, in milliseconds.

@@ -78,8 +78,8 @@ func TestNetworkMovesAStreamToMBMSAndBack(t *testing.T) {
 				t.Errorf("the viewer's %d pictures are not the witness's %d, each once", len(got), len(want))
 			}
 			summary := viewer.AwaitLine(`"pictures".*"concealed":(\d+).*`)
-			atSource := longestSilence(watch.Loudness(t, expected)[50:]) // A busy machine can starve the camera itself.
-			if silence := longestSilence(watch.Loudness(t, seen)[50:]); summary[1] != "0" || silence > atSource {
+			atSource := longestSilence(sound(t, expected)[50:]) // A busy machine can starve the camera itself.
+			if silence := longestSilence(sound(t, seen)[50:]); summary[1] != "0" || silence > atSource {
 				t.Errorf("speech has a gap of %d ms, the witness's of %d ms", silence, atSource)
 			}
 			t.Log(summary[0])
