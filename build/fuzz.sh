@@ -22,7 +22,7 @@ for package in $packages; do
 		count=$((count + 1))
 		printf '%s %s: ' "$folder" "$target"
 		# Without a line of progress, the target did not run.
-		if output=$(go test -run '^$' -fuzz "^$target\$" -fuzztime "$time" -fuzzminimizetime 10s "$folder" 2>&1) &&
+		if output=$(go test -run '^$' -fuzz "^$target\$" -fuzztime "$time" -fuzzminimizetime 100x "$folder" 2>&1) &&
 			progress=$(printf '%s\n' "$output" | grep 'execs:'); then
 			printf '%s\n' "$progress" | sed -n '$s/.*execs: \([0-9]*\).*/ok, \1 inputs/p'
 		else
