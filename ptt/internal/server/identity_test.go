@@ -10,14 +10,21 @@ func bearing(token string) part { return info(wrapped("mcvideo-access-token", "S
 
 func TestANewConnectionFromTheSamePortIsAStranger(t *testing.T) {
 	s, _ := start(t, site("", ""))
-	first := dial(t, s, "ann").online().conn.(*net.TCPConn)
+	// A port that connect picks may be shared with any other connection from the same address,
+	// and cannot be bound then. So this phone has an address of its own, and binds its port.
+	nat := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 77, 1)}}
+	conn, err := nat.Dial("tcp", s.Addr("tcp").String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	first := newPhone(t, conn, "ann", "tcp").online().conn.(*net.TCPConn)
 	_ = first.SetLinger(0) // This frees the port at once, or else the dialling fails.
 	first.Close()
 	eventually(t, "ann is gone", func() bool { return !s.state("ann").Registered })
 
 	// A NAT gives the port to somebody else.
-	conn, err := (&net.Dialer{LocalAddr: first.LocalAddr()}).Dial("tcp", s.Addr("tcp").String())
-	if err != nil {
+	nat.LocalAddr = first.LocalAddr()
+	if conn, err = nat.Dial("tcp", s.Addr("tcp").String()); err != nil {
 		t.Fatal(err)
 	}
 	next := newPhone(t, conn, "ann", "tcp")
