@@ -24,6 +24,7 @@ import (
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/evidence/upload"
 	"bodycam/codec/h264"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -58,7 +59,7 @@ type Recorder struct {
 	intent     *intentFile
 	uploader   *upload.Uploader // nil without [evidence.upload]
 
-	changed, wakeWriter, wakeWatch, wakeIntent signal
+	changed, wakeWriter, wakeWatch, wakeIntent wake.Signal
 
 	mu      sync.Mutex
 	recent  prebuffer
@@ -101,7 +102,7 @@ func New(cfg Config, opts Options, log *slog.Logger) (*Recorder, error) {
 		cfg: cfg, device: clip(opts.Device), log: log, signer: opts.Signer, recipients: recipients,
 		intent:  newIntentFile(opts.StateDir),
 		recent:  prebuffer{length: cfg.preEvent(), limit: cfg.preEventBytes()},
-		changed: newSignal(), wakeWriter: newSignal(), wakeWatch: newSignal(), wakeIntent: newSignal(),
+		changed: wake.New(), wakeWriter: wake.New(), wakeWatch: wake.New(), wakeIntent: wake.New(),
 	}
 	if r.signer == nil {
 		r.loadKey(cfg.KeyFile(opts.StateDir))
@@ -111,7 +112,7 @@ func New(cfg Config, opts Options, log *slog.Logger) (*Recorder, error) {
 	}
 	r.store = newStore(cfg.Folder(opts.StateDir), r.signer, log, r.freed)
 	if cfg.Upload != nil {
-		r.uploader = upload.New(cfg.Upload, r.store, log, r.wakeWatch.raise)
+		r.uploader = upload.New(cfg.Upload, r.store, log, r.wakeWatch.Raise)
 	}
 	if was := r.intent.load(); was.Recording {
 		r.resume(was)
@@ -189,7 +190,7 @@ func (r *Recorder) Video(unit h264.AccessUnit) {
 	if t := r.open(); t != nil && (t.keyed || it.key) {
 		wasKeyed := t.keyed
 		if t.keyed = r.enqueue(t, it); t.keyed != wasKeyed {
-			r.wakeWatch.raise()
+			r.wakeWatch.Raise()
 		}
 	}
 }
@@ -377,24 +378,12 @@ func (r *Recorder) reportLoss(t *take, at time.Time) {
 func (r *Recorder) push(t *take, it item) {
 	t.items = append(t.items, it)
 	r.queued += it.size()
-	r.wakeWriter.raise()
+	r.wakeWriter.Raise()
 }
 
 func (r *Recorder) stateChanged() {
-	r.changed.raise()
-	r.wakeWriter.raise()
-	r.wakeWatch.raise()
-	r.wakeIntent.raise()
-}
-
-// signal wakes one goroutine. Raises that come before it looks count as one.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
+	r.changed.Raise()
+	r.wakeWriter.Raise()
+	r.wakeWatch.Raise()
+	r.wakeIntent.Raise()
 }

@@ -128,7 +128,7 @@ func (r *Recorder) watch(ctx context.Context) {
 		now.FreeBytes = 0
 		if now != before {
 			r.logChange(before, now)
-			r.changed.raise()
+			r.changed.Raise()
 			before = now
 		}
 		var tick <-chan time.Time
@@ -162,5 +162,5 @@ func (r *Recorder) updateHealth(update func(*health)) {
 	r.mu.Lock()
 	update(&r.health)
 	r.mu.Unlock()
-	r.wakeWatch.raise()
+	r.wakeWatch.Raise()
 }

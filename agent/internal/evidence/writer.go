@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"bodycam/agent/internal/evidence/chain"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -38,9 +39,9 @@ func (r *Recorder) write(ctx context.Context) {
 		case exiting:
 			return
 		case t != nil:
-			wait(ctx, nil, retryPause)
+			wake.Sleep(ctx, retryPause)
 		default:
-			wait(ctx, r.wakeWriter, idleCheck)
+			r.wakeWriter.Wait(ctx, idleCheck)
 		}
 	}
 }
@@ -68,17 +69,7 @@ func (r *Recorder) prepare() (next *take, err error) {
 // freed is called when an uploaded recording has been deleted.
 func (r *Recorder) freed() {
 	r.updateHealth(func(h *health) { h.pending = max(h.pending-1, 0) })
-	r.wakeWriter.raise()
-}
-
-func wait(ctx context.Context, wake signal, limit time.Duration) {
-	timer := time.NewTimer(limit)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-timer.C:
-	}
+	r.wakeWriter.Raise()
 }
 
 // save writes a take to a new recording until it ends or storage fails.
@@ -118,7 +109,7 @@ func (r *Recorder) save(ctx context.Context, t *take) error {
 			r.mu.Unlock()
 			return nil
 		case len(items) == 0:
-			wait(ctx, r.wakeWriter, s.patience())
+			r.wakeWriter.Wait(ctx, s.patience())
 		}
 	}
 }
@@ -221,6 +212,6 @@ func (r *Recorder) persist(ctx context.Context, write func() error) error {
 		if err == nil || try == writeTries || ctx.Err() != nil || errors.Is(err, unix.ENOENT) {
 			return err
 		}
-		wait(ctx, nil, retryPause)
+		wake.Sleep(ctx, retryPause)
 	}
 }

@@ -18,6 +18,7 @@ import (
 
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/internal/durable"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -53,7 +54,7 @@ type Uploader struct {
 	shelf   Shelf
 	log     *slog.Logger
 	changed func()
-	wake    chan struct{}
+	wake    wake.Signal
 
 	jobs map[string]*job // by folder; Run's alone
 
@@ -82,16 +83,11 @@ type receipt struct {
 
 // New returns an Uploader that calls changed after its Status has changed.
 func New(cfg *Config, shelf Shelf, log *slog.Logger, changed func()) *Uploader {
-	return &Uploader{cfg: cfg, shelf: shelf, log: log, changed: changed, wake: make(chan struct{}, 1)}
+	return &Uploader{cfg: cfg, shelf: shelf, log: log, changed: changed, wake: wake.New()}
 }
 
 // Wake says that the Shelf may have something new.
-func (u *Uploader) Wake() {
-	select {
-	case u.wake <- struct{}{}:
-	default:
-	}
-}
+func (u *Uploader) Wake() { u.wake.Raise() }
 
 // SetConditions breaks off a transfer that the policy no longer allows.
 func (u *Uploader) SetConditions(c Conditions) {
@@ -141,11 +137,7 @@ func (u *Uploader) Run(ctx context.Context) {
 			retry = min(2*retry, lastRetry)
 		}
 		u.setStatus(status)
-		select {
-		case <-ctx.Done():
-		case <-u.wake:
-		case <-time.After(pause):
-		}
+		u.wake.Wait(ctx, pause)
 	}
 }
 
