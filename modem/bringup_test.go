@@ -12,14 +12,14 @@ import (
 
 	"bodycam/modem/internal/netif"
 	"bodycam/modem/internal/reply"
-	"bodycam/modem/modemtest"
+	"bodycam/modem/internal/simulator"
 )
 
 func TestColdModemComesOnlineThroughNoise(t *testing.T) {
 	for _, model := range models {
 		t.Run(model, func(t *testing.T) {
 			for seed := range uint64(10) {
-				config := modemtest.Config{Model: model, Noise: seed, PIN: "4711", User: "unit7", Password: "s3,{user}", IPv6: true}
+				config := simulator.Config{Model: model, Noise: seed, PIN: "4711", User: "unit7", Password: "s3,{user}", IPv6: true}
 				simulate(t, config, Options{PIN: "4711", User: "unit7", Password: "s3,{user}"}, checkColdStart(model))
 			}
 		})
@@ -55,7 +55,7 @@ func checkColdStart(model string) func(*bench) {
 
 func TestRestartedAgentKeepsTheModemsCall(t *testing.T) {
 	for _, model := range models {
-		simulate(t, modemtest.Config{Model: model}, Options{}, func(b *bench) {
+		simulate(t, simulator.Config{Model: model}, Options{}, func(b *bench) {
 			b.start()
 			first, before := b.online(0, 5*time.Second), len(b.cures(0))
 			b.start()
@@ -67,8 +67,8 @@ func TestRestartedAgentKeepsTheModemsCall(t *testing.T) {
 }
 
 func TestConfiguredProfileOverridesDetection(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{Profile: "quectel"}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: "AT+CGM", Reply: []string{"Rebadged", "OK"}, Until: modemtest.Never})
+	simulate(t, simulator.Config{Model: "quectel"}, Options{Profile: "quectel"}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{Command: "AT+CGM", Reply: []string{"Rebadged", "OK"}, Until: simulator.Never})
 		b.start()
 		b.online(0, 5*time.Second)
 	})
@@ -76,26 +76,26 @@ func TestConfiguredProfileOverridesDetection(t *testing.T) {
 
 func TestUSBModeDecidesTheDataCall(t *testing.T) {
 	mode := func(b *bench, n string) {
-		b.sim.Inject(modemtest.Fault{Command: "AT+QCFG", Reply: []string{`+QCFG: "usbnet",` + n, "OK"}, Until: modemtest.Never})
+		b.sim.Inject(simulator.Fault{Command: "AT+QCFG", Reply: []string{`+QCFG: "usbnet",` + n, "OK"}, Until: simulator.Never})
 		b.start()
 		time.Sleep(10 * time.Minute)
 		if b.sent("AT$QCRMCALL") > 0 || b.resets() > 0 {
 			b.t.Errorf("mode %s: %d RmNet commands, %d resets", n, b.sent("AT$QCRMCALL"), b.resets())
 		}
 	}
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 		mode(b, "1")
 		b.await("connected once", 0, func(s Status) bool { return s.Connected && s.Session == 1 })
 	})
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 		mode(b, "2")
 		b.await("refusing MBIM", 0, func(s Status) bool { return !s.Connected && strings.Contains(s.Fault, "MBIM") })
 	})
 }
 
 func TestIPv6CallThatFailsLeavesNoDeadAddress(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "simcom", IPv6: true}, Options{}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: "AT$QCRMCALL=1,1,2", Reply: []string{"NO CARRIER"}, Until: modemtest.Never})
+	simulate(t, simulator.Config{Model: "simcom", IPv6: true}, Options{}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{Command: "AT$QCRMCALL=1,1,2", Reply: []string{"NO CARRIER"}, Until: simulator.Never})
 		b.start()
 		time.Sleep(5 * time.Minute)
 		if s := b.online(0, 0); len(s.Addresses) != 1 || s.Session != 1 {
@@ -105,7 +105,7 @@ func TestIPv6CallThatFailsLeavesNoDeadAddress(t *testing.T) {
 }
 
 func TestIPv6OnlyBearer(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel", IPv6: true}, Options{IPFamily: "ipv6"}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "quectel", IPv6: true}, Options{IPFamily: "ipv6"}, func(b *bench) {
 		b.start()
 		time.Sleep(5 * time.Minute)
 		b.await("on IPv6 alone", 0, func(s Status) bool {
@@ -116,9 +116,9 @@ func TestIPv6OnlyBearer(t *testing.T) {
 
 func TestOptionalCommandsMayFailOrStaySilent(t *testing.T) {
 	for _, answer := range [][]string{{"COMMAND NOT SUPPORT"}, {}} {
-		simulate(t, modemtest.Config{Model: "generic"}, Options{}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "generic"}, Options{}, func(b *bench) {
 			for _, command := range []string{"AT+CRSM", "AT+CEREG=", "AT+CTZU", "AT+CGEREP", "AT+CGAUTH", "AT+COPS", "AT+CESQ", "AT+CGCONTRDP", "AT%"} {
-				b.sim.Inject(modemtest.Fault{Command: command, Reply: answer, Until: modemtest.Never})
+				b.sim.Inject(simulator.Fault{Command: command, Reply: answer, Until: simulator.Never})
 			}
 			b.start()
 			time.Sleep(10 * time.Minute)
@@ -140,8 +140,8 @@ func TestNetworkTimeIsTrustedOnlyWhenUnambiguous(t *testing.T) {
 		{"generic", "26/03/01,12:00:00", ""},
 		{"quectel", "80/01/06,00:00:40+00", ""},
 	} {
-		simulate(t, modemtest.Config{Model: c.model}, Options{NoGNSS: true}, func(b *bench) {
-			b.sim.Inject(modemtest.Fault{Command: "AT+CCLK?", Reply: []string{`+CCLK: "` + c.clock + `"`, "OK"}})
+		simulate(t, simulator.Config{Model: c.model}, Options{NoGNSS: true}, func(b *bench) {
+			b.sim.Inject(simulator.Fault{Command: "AT+CCLK?", Reply: []string{`+CCLK: "` + c.clock + `"`, "OK"}})
 			b.start()
 			time.Sleep(5 * time.Second)
 			got := ""
@@ -156,7 +156,7 @@ func TestNetworkTimeIsTrustedOnlyWhenUnambiguous(t *testing.T) {
 }
 
 func TestPositionComesFromTheNMEAPortAndAges(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "generic"}, Options{GNSSPort: "nmea"}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "generic"}, Options{GNSSPort: "nmea"}, func(b *bench) {
 		ports := make(chan net.Conn, 1)
 		inMemory := b.adapt
 		b.adapt = func(m *Modem) {
@@ -190,7 +190,7 @@ func TestPositionComesFromTheNMEAPortAndAges(t *testing.T) {
 }
 
 func TestHostFaultNeverResetsTheModem(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 		inMemory := b.adapt
 		b.adapt = func(m *Modem) {
 			inMemory(m)
@@ -211,12 +211,12 @@ func TestHostFaultNeverResetsTheModem(t *testing.T) {
 func TestModemWithFewCommandsComesOnline(t *testing.T) {
 	for _, answer := range []string{"OK", "ERROR"} {
 		for _, lacking := range []string{"AT+CMEE", "AT+CMEE=?", "AT+CGM", "AT+CGDCONT?", "AT+CFUN?", "AT+CGACT?"} {
-			simulate(t, modemtest.Config{Model: "generic", PIN: "4711"}, Options{Profile: "generic", PIN: "4711"}, func(b *bench) {
-				b.sim.Inject(modemtest.Fault{Command: lacking, Reply: []string{answer}, Until: modemtest.Never})
+			simulate(t, simulator.Config{Model: "generic", PIN: "4711"}, Options{Profile: "generic", PIN: "4711"}, func(b *bench) {
+				b.sim.Inject(simulator.Fault{Command: lacking, Reply: []string{answer}, Until: simulator.Never})
 				b.start()
 				time.Sleep(3 * time.Second)
 				early := b.Status()
-				b.sim.Inject(modemtest.Fault{Command: "AT+CSQ", Delay: 6 * time.Second}) // Its final comes late.
+				b.sim.Inject(simulator.Fault{Command: "AT+CSQ", Delay: 6 * time.Second}) // Its final comes late.
 				time.Sleep(10 * time.Minute)
 				if s := b.Status(); !early.Online || !s.Online || s.Session != 1 || early.Fault != "" {
 					b.t.Errorf("%s to %s: online within 3 s: %v, then %+v", answer, lacking, early.Online, s)
@@ -227,9 +227,9 @@ func TestModemWithFewCommandsComesOnline(t *testing.T) {
 }
 
 func TestModemThatRefusesEverythingIsNotTakenForReady(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 		for range 20 { // It is still starting.
-			b.sim.Inject(modemtest.Fault{Command: "AT", Reply: []string{"ERROR"}})
+			b.sim.Inject(simulator.Fault{Command: "AT", Reply: []string{"ERROR"}})
 		}
 		b.start()
 		if s := b.online(0, 30*time.Second); s.Profile != "quectel" {
@@ -240,9 +240,9 @@ func TestModemThatRefusesEverythingIsNotTakenForReady(t *testing.T) {
 
 func TestAddressThatTheModemCannotTellIsLeftToTheInterface(t *testing.T) {
 	for _, model := range []string{"generic", "quectel"} {
-		simulate(t, modemtest.Config{Model: model}, Options{}, func(b *bench) {
+		simulate(t, simulator.Config{Model: model}, Options{}, func(b *bench) {
 			for _, command := range []string{"AT+CGCONTRDP", "AT+CGPADDR"} {
-				b.sim.Inject(modemtest.Fault{Command: command, Reply: []string{"ERROR"}, Until: modemtest.Never})
+				b.sim.Inject(simulator.Fault{Command: command, Reply: []string{"ERROR"}, Until: simulator.Never})
 			}
 			inMemory := b.adapt
 			b.adapt = func(m *Modem) {

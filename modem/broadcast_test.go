@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"bodycam/modem/internal/link"
-	"bodycam/modem/modemtest"
+	"bodycam/modem/internal/simulator"
 )
 
 var patrol = Bearer{TMGI: "0000A100F110", ServiceAreas: []uint16{1, 513}, Frequencies: []uint32{5330}, Group: netip.MustParseAddr("239.1.2.3")}
@@ -35,7 +35,7 @@ func TestBearerIsActivatedRestoredAndReleased(t *testing.T) {
 			Release:   []string{`AT%MBMSCMD="DEACTIVATE",{tmgi},0,0`},
 		}, "bcast0", []string{`AT%MBMSCMD="AVAILABILITY_INFO",0000A100F110,1,7,1,5330`, `AT%MBMSCMD="ACTIVATE",0000A100F110,001,01`}},
 	} {
-		config := modemtest.Config{Model: "generic", EMBMS: c.modem, Services: []string{patrol.TMGI}, Noise: 7}
+		config := simulator.Config{Model: "generic", EMBMS: c.modem, Services: []string{patrol.TMGI}, Noise: 7}
 		simulate(t, config, Options{EMBMS: c.options}, func(b *bench) {
 			b.settled(false)
 			receiving := func(when string, want ...string) {
@@ -72,7 +72,7 @@ func TestBearerIsActivatedRestoredAndReleased(t *testing.T) {
 
 func broadcasting(t *testing.T, f func(*bench)) {
 	t.Helper()
-	config := modemtest.Config{Model: "generic", EMBMS: "mbmscmd", Services: []string{patrol.TMGI}}
+	config := simulator.Config{Model: "generic", EMBMS: "mbmscmd", Services: []string{patrol.TMGI}}
 	for i := range 9 {
 		config.Services = append(config.Services, fmt.Sprintf("%06d00F110", i))
 	}
@@ -95,7 +95,7 @@ func TestBearerThatTheModemLosesIsShownLostAndRetried(t *testing.T) {
 		b.sim.Say("%MBMSEV:96,0")
 		b.await("without the bearer", time.Millisecond, func(s Status) bool { return len(s.Bearers) == 0 })
 		b.await("with it again", time.Minute, func(s Status) bool { return len(s.Bearers) == 1 })
-		b.sim.Inject(modemtest.Fault{Command: `AT%MBMSCMD="ENABLE`, Reply: []string{"ERROR"}})
+		b.sim.Inject(simulator.Fault{Command: `AT%MBMSCMD="ENABLE`, Reply: []string{"ERROR"}})
 		b.sim.SetPlugged(true)
 		b.await("refused", 10*time.Second, func(s Status) bool { return s.EMBMS == Unsupported })
 		b.await("with it once more", time.Minute, func(s Status) bool { return len(s.Bearers) == 1 })
@@ -104,7 +104,7 @@ func TestBearerThatTheModemLosesIsShownLostAndRetried(t *testing.T) {
 
 func TestAbandonedRequestLeavesNoBearerBehind(t *testing.T) {
 	broadcasting(t, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: `AT%MBMSCMD="ACTIVATE"`, Delay: 8 * time.Second})
+		b.sim.Inject(simulator.Fault{Command: `AT%MBMSCMD="ACTIVATE"`, Delay: 8 * time.Second})
 		ctx, cancel := context.WithTimeout(b.t.Context(), time.Second)
 		defer cancel()
 		_, err := b.ActivateBearer(ctx, patrol)
@@ -132,7 +132,7 @@ func TestBearerRequestsAreRefusedWithAReason(t *testing.T) {
 		}
 	})
 	for dialect, want := range map[string]Support{"": Unsupported, "off": SupportOff} {
-		simulate(t, modemtest.Config{Model: "quectel"}, Options{EMBMS: EMBMSOptions{Dialect: dialect}}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "quectel"}, Options{EMBMS: EMBMSOptions{Dialect: dialect}}, func(b *bench) {
 			s, _ := b.settled(false)
 			if _, err := b.ActivateBearer(b.t.Context(), patrol); !errors.Is(err, link.ErrNoEMBMS) || s.EMBMS != want {
 				b.t.Errorf("dialect %q: %v, status %s", dialect, err, s.EMBMS)

@@ -17,7 +17,7 @@ import (
 
 	"bodycam/modem/internal/netif"
 	"bodycam/modem/internal/reply"
-	"bodycam/modem/modemtest"
+	"bodycam/modem/internal/simulator"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -28,7 +28,7 @@ var models = []string{"generic", "quectel", "simcom", "telit", "sierra"}
 type bench struct {
 	*Modem
 	t       *testing.T
-	sim     *modemtest.Modem
+	sim     *simulator.Modem
 	options Options
 	adapt   func(*Modem)
 	stop    func()
@@ -52,12 +52,12 @@ func (b *bench) logs() string {
 
 // newBench fails the test if the module sees a violation. The driver is not
 // started; its port and APN follow the module's unless they are set.
-func newBench(t *testing.T, config modemtest.Config, o Options) *bench {
+func newBench(t *testing.T, config simulator.Config, o Options) *bench {
 	t.Helper()
 	if config.APN == "" {
 		config.APN = "internet"
 	}
-	sim, err := modemtest.New(config)
+	sim, err := simulator.New(config)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -100,7 +100,7 @@ func (b *bench) start() {
 
 // simulate runs f on a fake clock, with a driver that has yet to start and whose
 // port and interface are in memory.
-func simulate(t *testing.T, config modemtest.Config, o Options, f func(b *bench)) {
+func simulate(t *testing.T, config simulator.Config, o Options, f func(b *bench)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)))
@@ -178,8 +178,8 @@ func (b *bench) sent(prefix string) int {
 }
 
 // cures returns the remedies that the module has had since it had the given number.
-func (b *bench) cures(since int) []modemtest.Cure { return b.sim.State().Cures[since:] }
+func (b *bench) cures(since int) []simulator.Cure { return b.sim.State().Cures[since:] }
 
 func (b *bench) resets() int {
-	return len(slices.DeleteFunc(b.cures(0), func(c modemtest.Cure) bool { return c < modemtest.Reboot }))
+	return len(slices.DeleteFunc(b.cures(0), func(c simulator.Cure) bool { return c < simulator.Reboot }))
 }

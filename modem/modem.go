@@ -16,6 +16,7 @@ import (
 	"sync"
 	"time"
 
+	"bodycam/internal/wake"
 	"bodycam/modem/internal/embms"
 	"bodycam/modem/internal/link"
 	"bodycam/modem/internal/netif"
@@ -31,8 +32,8 @@ type Modem struct {
 	options Options
 	log     *slog.Logger
 	host    host
-	changed chan struct{}
-	nudge   chan struct{} // tells Run to look at the inbox
+	changed wake.Signal
+	nudge   wake.Signal // tells Run to look at the inbox
 	stopped chan struct{}
 
 	mu       sync.Mutex
@@ -70,8 +71,8 @@ func New(o Options) (*Modem, error) {
 			check:            iface.Check,
 			prepareBroadcast: netif.PrepareBroadcast,
 		},
-		changed: make(chan struct{}, 1),
-		nudge:   make(chan struct{}, 1),
+		changed: wake.New(),
+		nudge:   wake.New(),
 		stopped: make(chan struct{}),
 		status:  link.New(o.machineConfig()).Status(),
 	}, nil
@@ -102,7 +103,7 @@ func (m *Modem) ReportTraffic(flowing bool) {
 	m.mu.Lock()
 	m.traffic = &link.Traffic{Flowing: flowing}
 	m.mu.Unlock()
-	signal(m.nudge)
+	m.nudge.Raise()
 }
 
 // Bearer is an eMBMS bearer as the network announced it.
@@ -159,13 +160,6 @@ func (m *Modem) post(r request) bool {
 		return false
 	}
 	m.requests = append(m.requests, r)
-	signal(m.nudge)
+	m.nudge.Raise()
 	return true
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }

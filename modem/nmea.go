@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"bodycam/internal/wake"
 	"bodycam/modem/internal/gnss"
 	"bodycam/modem/internal/link"
 )
@@ -13,7 +14,7 @@ const nmeaReopenEvery = 2 * time.Second
 // followNMEA turns the NMEA port's sentences into events. The port comes and goes
 // with the modem, so it is reopened until ctx ends.
 func (r *runner) followNMEA(ctx context.Context) {
-	for warned := false; ; {
+	for warned := false; ctx.Err() == nil; {
 		port, err := r.host.open(r.options.GNSSPort)
 		if err == nil {
 			var sentences gnss.NMEA
@@ -30,10 +31,6 @@ func (r *runner) followNMEA(ctx context.Context) {
 			r.warn("read the NMEA port", err)
 			warned = true
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(nmeaReopenEvery):
-		}
+		wake.Sleep(ctx, nmeaReopenEvery)
 	}
 }

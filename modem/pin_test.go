@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"bodycam/modem/modemtest"
+	"bodycam/modem/internal/simulator"
 )
 
 // persist gives the driver every chance to send the PIN again.
@@ -23,7 +23,7 @@ func (b *bench) persist() {
 
 func TestWrongPINCostsOneAttemptEver(t *testing.T) {
 	for _, model := range models {
-		simulate(t, modemtest.Config{Model: model, PIN: "4711"}, Options{PIN: "1234"}, func(b *bench) {
+		simulate(t, simulator.Config{Model: model, PIN: "4711"}, Options{PIN: "1234"}, func(b *bench) {
 			b.start()
 			b.persist()
 			if s := b.faulted("rejected this PIN", 0); b.sent("AT+CPIN=") != 1 || s.SIM != SIMPINNeeded || s.PINAttempts != 2 {
@@ -46,7 +46,7 @@ func TestWrongPINCostsOneAttemptEver(t *testing.T) {
 func TestAgentStoppedAtAnyMomentCostsAtMostOneAttempt(t *testing.T) {
 	sentBeforeStop := 0
 	for stopAt := time.Duration(0); stopAt < 40*time.Millisecond; stopAt += time.Millisecond {
-		simulate(t, modemtest.Config{Model: "generic", PIN: "4711"}, Options{PIN: "1234"}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "generic", PIN: "4711"}, Options{PIN: "1234"}, func(b *bench) {
 			b.start()
 			time.Sleep(stopAt)
 			b.stop()
@@ -64,8 +64,8 @@ func TestAgentStoppedAtAnyMomentCostsAtMostOneAttempt(t *testing.T) {
 }
 
 func TestUnansweredPINCountsAsAnAttempt(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel", PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: "AT+CPIN=", Reply: []string{}})
+	simulate(t, simulator.Config{Model: "quectel", PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{Command: "AT+CPIN=", Reply: []string{}})
 		b.start()
 		b.persist()
 		if b.faulted("never confirmed", 0); b.sent("AT+CPIN=") != 1 {
@@ -79,8 +79,8 @@ func TestUnansweredPINCountsAsAnAttempt(t *testing.T) {
 }
 
 func TestRightPINWorksAfterEveryRestart(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel", PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: "AT+CPIN=", Delay: 20 * time.Second}) // Its OK comes too late.
+	simulate(t, simulator.Config{Model: "quectel", PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{Command: "AT+CPIN=", Delay: 20 * time.Second}) // Its OK comes too late.
 		b.start()
 		b.persist()
 		if b.online(0, 0); b.sent("AT+CPIN=") != 4 {
@@ -91,7 +91,7 @@ func TestRightPINWorksAfterEveryRestart(t *testing.T) {
 
 func TestPINIsWithheld(t *testing.T) {
 	answer := func(command string, lines ...string) func(*bench) {
-		return func(b *bench) { b.sim.Inject(modemtest.Fault{Command: command, Reply: lines, Until: modemtest.Never}) }
+		return func(b *bench) { b.sim.Inject(simulator.Fault{Command: command, Reply: lines, Until: simulator.Never}) }
 	}
 	for _, c := range []struct {
 		fault    string
@@ -110,7 +110,7 @@ func TestPINIsWithheld(t *testing.T) {
 			_ = os.WriteFile(b.options.PINRecord, []byte("{"), 0o600)
 		}},
 	} {
-		simulate(t, modemtest.Config{Model: "generic", PIN: "4711", PINAttempts: c.attempts}, Options{PIN: "4711"}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "generic", PIN: "4711", PINAttempts: c.attempts}, Options{PIN: "4711"}, func(b *bench) {
 			c.prepare(b)
 			b.start()
 			time.Sleep(10 * time.Minute)
@@ -122,9 +122,9 @@ func TestPINIsWithheld(t *testing.T) {
 }
 
 func TestSlowSIMIsWaitedFor(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "telit"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "telit"}, Options{}, func(b *bench) {
 		for range 25 {
-			b.sim.Inject(modemtest.Fault{Command: "AT+CPIN?", Reply: []string{"+CME ERROR: 14"}})
+			b.sim.Inject(simulator.Fault{Command: "AT+CPIN?", Reply: []string{"+CME ERROR: 14"}})
 		}
 		b.start()
 		if s := b.online(0, 30*time.Second); s.Fault != "" {
@@ -133,8 +133,34 @@ func TestSlowSIMIsWaitedFor(t *testing.T) {
 	})
 }
 
+// News of the card makes the driver ask for its state, so an answer that brings
+// such news must not keep it asking.
+func TestSIMNewsAfterEachQueryIsNotSpunOn(t *testing.T) {
+	for _, c := range []struct {
+		answer []string
+		most   int // queries in 10 s
+	}{
+		{[]string{"+CPIN: READY", "OK", "+CPIN: READY"}, 2},
+		{[]string{"+CPIN: SIM PUK", "OK", "+CPIN: SIM PUK"}, 2},
+		{[]string{"+CPIN: READY", "OK", "+QSIMSTAT: 1,1"}, 12},
+		{[]string{"+CME ERROR: 10", "#QSS: 0"}, 12},
+		{[]string{"OK", "+CPIN: READY"}, 12},
+	} {
+		simulate(t, simulator.Config{Model: "generic"}, Options{}, func(b *bench) {
+			b.sim.Inject(simulator.Fault{Command: "AT+CPIN?", Reply: c.answer, Until: simulator.Never})
+			b.start()
+			time.Sleep(time.Second)
+			b.sim.Say("+QSIMSTAT: 1,1")
+			time.Sleep(9 * time.Second)
+			if n, s := b.sent("AT+CPIN?"), b.Status(); n > c.most || s.Online != (c.answer[0] == "+CPIN: READY") {
+				b.t.Errorf("%q: %d queries, online: %v", c.answer, n, s.Online)
+			}
+		})
+	}
+}
+
 func TestSIMPulledAndPutBack(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "simcom", PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "simcom", PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
 		b.start()
 		s := b.online(0, 5*time.Second)
 		b.sim.SetSIM(false)

@@ -17,14 +17,15 @@ import (
 	"time"
 
 	"bodycam/internal/netns"
-	"bodycam/modem/modemtest"
+	"bodycam/modem/internal/at"
+	"bodycam/modem/internal/simulator"
 )
 
 const patience = time.Minute
 
 // operate gives the module a core network with an echo server at 192.0.2.1 and
 // 2001:db8::1.
-func operate(t *testing.T, sim *modemtest.Modem) {
+func operate(t *testing.T, sim *simulator.Modem) {
 	netns.NewHost(t).Do(func() {
 		if err := sim.AttachCore("core0"); err != nil {
 			t.Fatal(err)
@@ -86,7 +87,7 @@ func endureOverPty(t *testing.T, model string) {
 	dir := t.TempDir()
 	resolvConf := filepath.Join(dir, "resolv.conf")
 	b := newBench(t,
-		modemtest.Config{Model: model, Port: filepath.Join(dir, "at"), Noise: 3, PIN: "4711", User: "u", Password: "p", IPv6: true, Interface: "wwan0"},
+		simulator.Config{Model: model, Port: filepath.Join(dir, "at"), Noise: 3, PIN: "4711", User: "u", Password: "p", IPv6: true, Interface: "wwan0"},
 		Options{PIN: "4711", User: "u", Password: "p", ResolvConf: resolvConf})
 	operate(t, b.sim)
 	var s Status
@@ -95,11 +96,11 @@ func endureOverPty(t *testing.T, model string) {
 		fault func()
 	}{
 		{"a cold start with a late final", func() {
-			b.sim.Inject(modemtest.Fault{Command: "AT+CRSM", Delay: 5200 * time.Millisecond, Reply: []string{"ERROR"}})
+			b.sim.Inject(simulator.Fault{Command: "AT+CRSM", Delay: 5200 * time.Millisecond, Reply: []string{"ERROR"}})
 			b.start()
 		}},
 		{"a dropped call and a refused dial", func() {
-			b.sim.Inject(modemtest.Fault{Command: "AT+CGACT=1", Reply: []string{"MODEM ERROR: 5"}})
+			b.sim.Inject(simulator.Fault{Command: "AT+CGACT=1", Reply: []string{"MODEM ERROR: 5"}})
 			b.sim.DropCall()
 		}},
 		{"a gap in coverage", func() { b.sim.SetCoverage(5) }},
@@ -120,7 +121,7 @@ func endureOverPty(t *testing.T, model string) {
 }
 
 func TestVanishedPortIsNotSpunOn(t *testing.T) {
-	b := newBench(t, modemtest.Config{Model: "generic", Port: filepath.Join(t.TempDir(), "at"), PIN: "4711"}, Options{})
+	b := newBench(t, simulator.Config{Model: "generic", Port: filepath.Join(t.TempDir(), "at"), PIN: "4711"}, Options{})
 	var opened atomic.Int32
 	b.adapt = func(m *Modem) {
 		open := m.host.open
@@ -137,9 +138,11 @@ func TestVanishedPortIsNotSpunOn(t *testing.T) {
 }
 
 func TestSurveyLooksWithoutTouching(t *testing.T) {
-	b := newBench(t, modemtest.Config{Model: "quectel", Port: filepath.Join(t.TempDir(), "at"), PIN: "4711"}, Options{PIN: "1234"})
+	b := newBench(t, simulator.Config{Model: "quectel", Port: filepath.Join(t.TempDir(), "at"), PIN: "4711"}, Options{PIN: "1234"})
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
+	// A slow first answer is no reason to withhold the PIN.
+	b.sim.Inject(simulator.Fault{Command: at.Sync.Text, Delay: at.Sync.Timeout + 200*time.Millisecond})
 	s, err := Survey(ctx, b.options)
 	if err != nil || s.Model != "Quectel EG25" || s.SIM != SIMPINNeeded || s.PINAttempts != 3 || s.Fault != "" {
 		t.Errorf("%v, %+v", err, s)

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"bodycam/modem/modemtest"
+	"bodycam/modem/internal/simulator"
 )
 
 // settled starts a driver, with a power line or not, and lets it get online. It
@@ -25,13 +25,13 @@ func (b *bench) settled(powerLine bool) (Status, int) {
 }
 
 func TestFailingDialEscalatesNoFurtherThanItMust(t *testing.T) {
-	ladder := []modemtest.Cure{modemtest.Redial, modemtest.Redial, modemtest.RadioCycle, modemtest.Reboot, modemtest.PowerCycle}
+	ladder := []simulator.Cure{simulator.Redial, simulator.Redial, simulator.RadioCycle, simulator.Reboot, simulator.PowerCycle}
 	for _, model := range models {
 		for _, cure := range ladder[1:] {
-			simulate(t, modemtest.Config{Model: model}, Options{}, func(b *bench) {
+			simulate(t, simulator.Config{Model: model}, Options{}, func(b *bench) {
 				s, before := b.settled(true)
-				b.sim.Inject(modemtest.Fault{Command: "AT+CGACT=1", Reply: []string{"+CME ERROR: 100"}, Until: cure})
-				b.sim.Inject(modemtest.Fault{Command: "AT+CGACT?", Reply: []string{"+CGACT: 1,0", "OK"}, Until: cure})
+				b.sim.Inject(simulator.Fault{Command: "AT+CGACT=1", Reply: []string{"+CME ERROR: 100"}, Until: cure})
+				b.sim.Inject(simulator.Fault{Command: "AT+CGACT?", Reply: []string{"+CGACT: 1,0", "OK"}, Until: cure})
 				b.sim.DropCall()
 				b.online(s.Session, 3*time.Minute)
 				if got, want := b.cures(before), ladder[:slices.Index(ladder, cure)+1]; !slices.Equal(got, want) {
@@ -43,8 +43,8 @@ func TestFailingDialEscalatesNoFurtherThanItMust(t *testing.T) {
 }
 
 func TestBrokenPowerLineNeverLeavesTheModemShutDown(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{Power: func(bool) error { return errors.New("no such line") }}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: "AT$QCRMCALL=1", Reply: []string{"ERROR"}, Until: modemtest.Never})
+	simulate(t, simulator.Config{Model: "quectel"}, Options{Power: func(bool) error { return errors.New("no such line") }}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{Command: "AT$QCRMCALL=1", Reply: []string{"ERROR"}, Until: simulator.Never})
 		b.start()
 		b.faulted("no such line", 5*time.Minute)
 		if time.Sleep(time.Minute); b.sent("AT+QPOWD") > 0 || !b.Status().Responding {
@@ -54,9 +54,9 @@ func TestBrokenPowerLineNeverLeavesTheModemShutDown(t *testing.T) {
 }
 
 func TestHopelessModemIsResetEverMoreRarely(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 		b.settled(true)
-		b.sim.Inject(modemtest.Fault{Command: "AT$QCRMCALL=1", Reply: []string{"ERROR"}, Until: modemtest.Never})
+		b.sim.Inject(simulator.Fault{Command: "AT$QCRMCALL=1", Reply: []string{"ERROR"}, Until: simulator.Never})
 		b.sim.DropCall()
 		time.Sleep(2 * time.Hour)
 		early := b.resets()
@@ -70,7 +70,7 @@ func TestHopelessModemIsResetEverMoreRarely(t *testing.T) {
 
 func TestNoCoverageIsNoReasonToTouchTheModem(t *testing.T) {
 	for _, stat := range []int{2, 4} {
-		simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 			s, before := b.settled(true)
 			b.sim.SetCoverage(stat)
 			b.await("offline", 10*time.Millisecond, func(s Status) bool { return !s.Online && !s.Connected })
@@ -88,7 +88,7 @@ func TestNoCoverageIsNoReasonToTouchTheModem(t *testing.T) {
 }
 
 func TestBriefLossOfRegistrationKeepsTheCall(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "generic"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "generic"}, Options{}, func(b *bench) {
 		first, _ := b.settled(false)
 		b.sim.Say("+CEREG: 2")
 		b.await("searching", time.Millisecond, func(s Status) bool { return s.Registration == Searching && !s.Online })
@@ -103,7 +103,7 @@ func TestBriefLossOfRegistrationKeepsTheCall(t *testing.T) {
 func TestRefusalsThatAResetCannotCure(t *testing.T) {
 	refuse := func(final string) func(*bench) {
 		return func(b *bench) {
-			b.sim.Inject(modemtest.Fault{Command: "AT$QCRMCALL=1", Reply: []string{final}, Until: modemtest.Never})
+			b.sim.Inject(simulator.Fault{Command: "AT$QCRMCALL=1", Reply: []string{final}, Until: simulator.Never})
 		}
 	}
 	for fault, prepare := range map[string]func(*bench){
@@ -115,10 +115,10 @@ func TestRefusalsThatAResetCannotCure(t *testing.T) {
 		"no network service":    refuse("+CME ERROR: no network service"),
 		"NO CARRIER": func(b *bench) { // at the edge of a cell
 			refuse("NO CARRIER")(b)
-			b.sim.Inject(modemtest.Fault{Command: "AT+QCSQ", Reply: []string{`+QCSQ: "LTE",95,-124,80,-18`, "OK"}, Until: modemtest.Never})
+			b.sim.Inject(simulator.Fault{Command: "AT+QCSQ", Reply: []string{`+QCSQ: "LTE",95,-124,80,-18`, "OK"}, Until: simulator.Never})
 		},
 	} {
-		simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 			b.options.Power = b.sim.SetPower
 			prepare(b)
 			b.start()
@@ -131,16 +131,16 @@ func TestRefusalsThatAResetCannotCure(t *testing.T) {
 }
 
 func TestModemThatAnswersButPassesNoData(t *testing.T) {
-	ladder := []modemtest.Cure{modemtest.Redial, modemtest.RadioCycle, modemtest.Reboot, modemtest.PowerCycle}
+	ladder := []simulator.Cure{simulator.Redial, simulator.RadioCycle, simulator.Reboot, simulator.PowerCycle}
 	for i, cure := range ladder {
 		for _, model := range []string{"generic", "quectel"} {
-			simulate(t, modemtest.Config{Model: model}, Options{}, func(b *bench) {
+			simulate(t, simulator.Config{Model: model}, Options{}, func(b *bench) {
 				s, before := b.settled(true)
 				b.ReportTraffic(false) // A false alarm must not delay the next check.
 				time.Sleep(6 * time.Second)
 				b.ReportTraffic(true)
 				time.Sleep(time.Second)
-				b.sim.Inject(modemtest.Fault{NoData: true, Until: cure})
+				b.sim.Inject(simulator.Fault{NoData: true, Until: cure})
 				b.ReportTraffic(false)
 				b.await("offline", 31*time.Second, func(s Status) bool { return !s.Online })
 				b.online(s.Session, 5*time.Minute)
@@ -153,8 +153,8 @@ func TestModemThatAnswersButPassesNoData(t *testing.T) {
 }
 
 func TestProbeFindsADeadCallUnasked(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{Probe: "192.0.2.1:443"}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{NoData: true, Until: modemtest.Reboot})
+	simulate(t, simulator.Config{Model: "quectel"}, Options{Probe: "192.0.2.1:443"}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{NoData: true, Until: simulator.Reboot})
 		b.start()
 		b.faulted("gets an answer", time.Minute)
 		b.online(1, 3*time.Minute)
@@ -163,7 +163,7 @@ func TestProbeFindsADeadCallUnasked(t *testing.T) {
 
 func TestDeadServerCausesNoRebootLoop(t *testing.T) {
 	t.Run("while other packets arrive", func(t *testing.T) {
-		simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 			_, before := b.settled(true)
 			b.ReportTraffic(false)
 			time.Sleep(2 * time.Hour)
@@ -173,7 +173,7 @@ func TestDeadServerCausesNoRebootLoop(t *testing.T) {
 		})
 	})
 	for resets, powerLine := range map[int]bool{1: false, 2: true} {
-		simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+		simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 			_, before := b.settled(powerLine)
 			b.setServerDown(true)
 			b.ReportTraffic(false)
@@ -193,10 +193,10 @@ func (b *bench) setServerDown(down bool) {
 	b.serverDown = down
 }
 
-var hang = modemtest.Fault{Command: "AT", Reply: []string{}, Until: modemtest.PowerCycle}
+var hang = simulator.Fault{Command: "AT", Reply: []string{}, Until: simulator.PowerCycle}
 
 func TestHungModemIsPowerCycledUnlessTrafficFlows(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
 		s, _ := b.settled(true)
 		b.ReportTraffic(true)
 		b.sim.Inject(hang)
@@ -210,7 +210,7 @@ func TestHungModemIsPowerCycledUnlessTrafficFlows(t *testing.T) {
 }
 
 func TestHungModemWithoutPowerLineIsReportedAndRetried(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "generic"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "generic"}, Options{}, func(b *bench) {
 		s, _ := b.settled(false)
 		b.sim.Inject(hang)
 		time.Sleep(time.Hour)
@@ -223,7 +223,7 @@ func TestHungModemWithoutPowerLineIsReportedAndRetried(t *testing.T) {
 }
 
 func TestPortThatStaysAwayGetsRarePowerCycles(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "telit"}, Options{}, func(b *bench) {
+	simulate(t, simulator.Config{Model: "telit"}, Options{}, func(b *bench) {
 		s, _ := b.settled(true)
 		b.sim.SetPlugged(false)
 		b.await("offline", time.Millisecond, func(s Status) bool { return !s.Online && s.Registration == Unregistered })
@@ -240,7 +240,7 @@ func TestPortThatStaysAwayGetsRarePowerCycles(t *testing.T) {
 
 func TestModemThatRestartsItselfIsSetUpAgain(t *testing.T) {
 	for _, model := range models {
-		simulate(t, modemtest.Config{Model: model, PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
+		simulate(t, simulator.Config{Model: model, PIN: "4711"}, Options{PIN: "4711"}, func(b *bench) {
 			s, before := b.settled(true)
 			b.sim.Restart()
 			if b.online(s.Session, 20*time.Second); b.sent("AT+CEREG=2") != 2 || len(b.cures(before)) > 0 {
@@ -251,8 +251,8 @@ func TestModemThatRestartsItselfIsSetUpAgain(t *testing.T) {
 }
 
 func TestCallThatEndsUnannouncedIsNoticed(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "sierra"}, Options{}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: "AT+CGEREP", Reply: []string{"ERROR"}})
+	simulate(t, simulator.Config{Model: "sierra"}, Options{}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{Command: "AT+CGEREP", Reply: []string{"ERROR"}})
 		s, _ := b.settled(false)
 		b.sim.DropCall()
 		s = b.online(s.Session, 31*time.Second)
@@ -263,8 +263,8 @@ func TestCallThatEndsUnannouncedIsNoticed(t *testing.T) {
 }
 
 func TestSlowCommandDelaysNeitherCallersNorNews(t *testing.T) {
-	simulate(t, modemtest.Config{Model: "quectel"}, Options{}, func(b *bench) {
-		b.sim.Inject(modemtest.Fault{Command: "AT$QCRMCALL=1", Delay: 150 * time.Second})
+	simulate(t, simulator.Config{Model: "quectel"}, Options{}, func(b *bench) {
+		b.sim.Inject(simulator.Fault{Command: "AT$QCRMCALL=1", Delay: 150 * time.Second})
 		b.start()
 		time.Sleep(10 * time.Second)
 		began := time.Now()
@@ -283,7 +283,7 @@ func TestSlowCommandDelaysNeitherCallersNorNews(t *testing.T) {
 // never misuses the module on the way.
 func TestRandomFaultsAlwaysEndOnline(t *testing.T) {
 	for seed := range *faultRuns {
-		config := modemtest.Config{Model: models[seed%5], Noise: seed, IPv6: seed%2 == 0, EMBMS: "mbmscmd", Services: []string{patrol.TMGI}}
+		config := simulator.Config{Model: models[seed%5], Noise: seed, IPv6: seed%2 == 0, EMBMS: "mbmscmd", Services: []string{patrol.TMGI}}
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			simulate(t, config, Options{}, func(b *bench) { b.endure(rand.New(rand.NewPCG(seed, 1))) })
 		})
@@ -326,12 +326,12 @@ func (b *bench) misfortune(random *rand.Rand) {
 		func() { b.ReportTraffic(random.IntN(2) == 0) },
 		func() { b.sim.Inject(hang) },
 		func() {
-			b.sim.Inject(modemtest.Fault{NoData: true, Until: modemtest.Redial + modemtest.Cure(random.IntN(2))})
+			b.sim.Inject(simulator.Fault{NoData: true, Until: simulator.Redial + simulator.Cure(random.IntN(2))})
 		},
 		func() {
-			b.sim.Inject(modemtest.Fault{Command: command, Delay: time.Duration(random.IntN(25)) * time.Second})
+			b.sim.Inject(simulator.Fault{Command: command, Delay: time.Duration(random.IntN(25)) * time.Second})
 		},
-		func() { b.sim.Inject(modemtest.Fault{Command: command, Reply: []string{"ERROR"}}) },
-		func() { b.sim.Inject(modemtest.Fault{Command: command, Reply: []string{}}) },
+		func() { b.sim.Inject(simulator.Fault{Command: command, Reply: []string{"ERROR"}}) },
+		func() { b.sim.Inject(simulator.Fault{Command: command, Reply: []string{}}) },
 	}[random.IntN(11)]()
 }

@@ -300,7 +300,7 @@ func (r *runner) publish() {
 	if reflect.DeepEqual(before, now) {
 		return
 	}
-	signal(r.changed)
+	r.changed.Raise()
 	if now.Fault != before.Fault {
 		r.log.Warn("modem: " + now.Fault)
 	}

@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"bodycam/modem/modemtest"
+	"bodycam/modem/internal/simulator"
 )
 
 func liveHeap() int {
@@ -30,7 +30,7 @@ var mishaps = []func(*bench, time.Duration){
 	func(b *bench, d time.Duration) { b.sim.SetPlugged(false); time.Sleep(d); b.sim.SetPlugged(true) },
 	func(b *bench, d time.Duration) { b.sim.SetSIM(false); time.Sleep(d); b.sim.SetSIM(true) },
 	func(b *bench, _ time.Duration) {
-		b.sim.Inject(modemtest.Fault{NoData: true, Until: modemtest.RadioCycle})
+		b.sim.Inject(simulator.Fault{NoData: true, Until: simulator.RadioCycle})
 		b.ReportTraffic(false)
 	},
 }
@@ -38,7 +38,7 @@ var mishaps = []func(*bench, time.Duration){
 func TestShiftOfTheModem(t *testing.T) {
 	for _, model := range models {
 		t.Run(model, func(t *testing.T) {
-			config := modemtest.Config{Model: model, Noise: 3, PIN: "4711", EMBMS: "mbmscmd", Services: []string{patrol.TMGI}}
+			config := simulator.Config{Model: model, Noise: 3, PIN: "4711", EMBMS: "mbmscmd", Services: []string{patrol.TMGI}}
 			simulate(t, config, Options{PIN: "4711"}, shift)
 		})
 	}

@@ -31,6 +31,7 @@ func Survey(ctx context.Context, o Options) (Status, error) {
 	case !status.Responding:
 		return status, fmt.Errorf("%s does not answer AT commands", o.Port)
 	case status.SIM == SIMPINNeeded:
+		status.Fault = "" // A slow answer on the way is no bar.
 		if err := cmp.Or(link.PINBar(o.PIN, status.PINAttempts), o.pinGuard().Check(status.ICCID)); err != nil {
 			status.Fault = err.Error()
 		}

@@ -40,7 +40,7 @@ var streams = []struct {
 		[]string{"news SMS DONE", "news #QSS: 1", `["ATEL"] <nil>`}},
 	{"finals are whole lines", Command{Text: "AT+COPS?"}, "+COPS: 0,0,\"OK\"\r\nOKAY\r\nOK\r\n", []string{"news OKAY", `["+COPS: 0,0,\"OK\""] <nil>`}},
 	{"junk", Command{Text: "AT"}, "\x00\xff\xfe\r\n\x00OK\r\n", []string{"[] <nil>"}},
-	{"overlong line", Command{Text: "AT"}, strings.Repeat(" ", MaxLine) + "ERROR\r\nOK\r\n", []string{"[] <nil>"}},
+	{"overlong line", Command{Text: "AT"}, strings.Repeat(" ", maxLine) + "ERROR\r\nOK\r\n", []string{"[] <nil>"}},
 	{"echoed PIN", Command{Text: "AT+CPIN?"}, "AT+CPIN=\"1234\"\r\nCONNECT 150000000\r\n", []string{"[] <nil>"}},
 	{"call ends unasked", Command{Text: "AT"}, "OK\r\nNO CARRIER\r\nOK\r\n", []string{"[] <nil>", "news NO CARRIER"}},
 }

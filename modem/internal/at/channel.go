@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// DefaultTimeout applies to a command that states none.
-	DefaultTimeout = 5 * time.Second
+	// defaultTimeout applies to a command that states none.
+	defaultTimeout = 5 * time.Second
 	// maxReplyLines bounds a reply; lines past it are dropped.
 	maxReplyLines = 64
 	syncName      = "+CMEE"
@@ -108,7 +108,7 @@ type Channel struct {
 // Sync may be started while another command is outstanding, which it abandons.
 func (ch *Channel) Start(now time.Time, c Command) []byte {
 	if c.Timeout == 0 {
-		c.Timeout = DefaultTimeout
+		c.Timeout = defaultTimeout
 	}
 	ch.command, ch.busy, ch.deadline, ch.lines, ch.nameless = c, true, now.Add(c.Timeout), nil, false
 	if c == Sync && ch.testForm {

@@ -5,9 +5,9 @@ import (
 	"unicode"
 )
 
-// MaxLine is the longest line kept, in bytes. The longest real one, an IPv6
+// maxLine is the longest line kept, in bytes. The longest real one, an IPv6
 // +CGCONTRDP in dotted form, has about 550.
-const MaxLine = 2048
+const maxLine = 2048
 
 // Lines cuts a byte stream into lines at CR or LF. The zero value is ready.
 type Lines struct {
@@ -26,7 +26,7 @@ func (l *Lines) Feed(data []byte) []string {
 				lines = append(lines, line)
 			}
 			l.partial, l.overlong = l.partial[:0], false
-		case len(l.partial) == MaxLine:
+		case len(l.partial) == maxLine:
 			l.overlong = true
 		default:
 			l.partial = append(l.partial, b)

@@ -90,7 +90,7 @@ func (m *Machine) detach() {
 
 func (m *Machine) planNetwork() bool {
 	switch {
-	case m.sim.recheck:
+	case m.sim.recheck && m.due(m.sim.askAt):
 		m.confirmSIM()
 	case m.registered() && !m.network.named:
 		m.network.named = true
@@ -173,7 +173,7 @@ func (m *Machine) measure() {
 	var signal reply.Signal
 	merge := func(r at.Reply) {
 		for _, line := range r.Lines {
-			signal = signal.Merge(line)
+			signal = reply.MergeSignal(signal, line)
 		}
 	}
 	m.ask("AT+CSQ", merge)

@@ -68,7 +68,7 @@ func (e Heard) applyTo(m *Machine) {
 			m.setRegistration(r)
 		}
 	case "+CPIN", "+SIMCARD", "#QSS", "+QSIMSTAT":
-		m.simChanged()
+		m.simNews(e.Line)
 	case "+CGEV":
 		if reply.EndsContext(fields, cid) {
 			m.dropped(errors.New("the data call ended: " + fields.Text(0)))

@@ -23,14 +23,19 @@ const (
 type simFacts struct {
 	since     time.Time // of the first query since the card was last ready or powered
 	recheck   bool      // something suggests that a ready card no longer is
+	askAt     time.Time // before which news of the card brings no further query
 	submitted time.Time // when the card last said OK to the PIN
 }
 
-// simChanged reacts to any news of the card by asking for its state.
-func (m *Machine) simChanged() {
+// simNews has the card's state asked for, unless the line only repeats it. The
+// queries are spaced, since a modem may follow each answer with more news.
+func (m *Machine) simNews(line string) {
+	if state := simState(at.Reply{Lines: []string{line}}); state != SIMUnknown && state == m.status.SIM {
+		return
+	}
 	m.sim.recheck = true
-	if m.phase == unlocking {
-		m.phaseAt = m.now
+	if m.phase == unlocking && m.sim.askAt.Before(m.phaseAt) {
+		m.phaseAt = m.sim.askAt
 	}
 }
 
@@ -54,15 +59,18 @@ func simState(r at.Reply) SIM {
 	return SIMLocked
 }
 
-var simQuery = at.Command{Text: "AT+CPIN?", Timeout: pinTimeout}
+func (m *Machine) askSIM(done func(SIM, at.Reply)) {
+	m.send(at.Command{Text: "AT+CPIN?", Timeout: pinTimeout}, func(r at.Reply) {
+		m.sim.recheck, m.sim.askAt = false, m.now.Add(simBusyPoll)
+		done(simState(r), r)
+	})
+}
 
 func (m *Machine) querySIM() {
 	if m.sim.since.IsZero() {
 		m.sim.since = m.now
 	}
-	m.send(simQuery, func(r at.Reply) {
-		m.sim.recheck = false
-		state := simState(r)
+	m.askSIM(func(state SIM, r at.Reply) {
 		m.status.SIM, m.status.ICCID, m.status.PINAttempts = state, "", -1
 		if state == SIMReady || state == SIMPINNeeded {
 			m.ask("AT+CRSM=176,12258,0,0,10", func(r at.Reply) { m.status.ICCID = reply.ICCID(r.Row("+CRSM")) })
@@ -197,9 +205,8 @@ func (e PINReserved) applyTo(m *Machine) {
 
 // confirmSIM leaves the running phase if the card has been pulled or locked.
 func (m *Machine) confirmSIM() {
-	m.send(simQuery, func(r at.Reply) {
-		m.sim.recheck = false
-		if state := simState(r); state != SIMReady && (state != SIMUnknown || r.Err == nil) {
+	m.askSIM(func(state SIM, r at.Reply) {
+		if state != SIMReady && (state != SIMUnknown || r.Err == nil) {
 			m.status.SIM = state
 			m.detach()
 			m.enter(setup, 0)

@@ -29,6 +29,11 @@ type Traffic struct {
 // The interface's counters would not do: a module that emulates Ethernet answers
 // ARP, DHCP and DNS itself, with or without a network behind it.
 func (c Interface) Check(ctx context.Context, name string, window time.Duration) (Traffic, error) {
+	return c.check(ctx, name, window, window)
+}
+
+// check waits so long for a packet to leave, and then so long for an answer.
+func (c Interface) check(ctx context.Context, name string, toLeave, toAnswer time.Duration) (Traffic, error) {
 	link, err := netlink.LinkByName(name)
 	if err != nil {
 		return Traffic{}, fmt.Errorf("watch %s for traffic: %w", name, err)
@@ -47,17 +52,17 @@ func (c Interface) Check(ctx context.Context, name string, window time.Duration)
 		defer func() { cancel(); <-probed }()
 	}
 	routes, _ := defaultRoutes(link)
-	return listen(s, window, func(source netip.Addr) bool {
+	return listen(s, toLeave, toAnswer, func(source netip.Addr) bool {
 		return !slices.ContainsFunc(routes, func(r netlink.Route) bool { return toAddr(r.Gw) == source })
 	})
 }
 
-func listen(s socket, window time.Duration, beyondModem func(netip.Addr) bool) (seen Traffic, err error) {
+func listen(s socket, toLeave, toAnswer time.Duration, beyondModem func(netip.Addr) bool) (seen Traffic, err error) {
 	raw, err := s.SyscallConn()
 	if err != nil {
 		return seen, err
 	}
-	if err := s.SetReadDeadline(time.Now().Add(window)); err != nil {
+	if err := s.SetReadDeadline(time.Now().Add(toLeave)); err != nil {
 		return seen, err
 	}
 	var header [40]byte
@@ -82,7 +87,7 @@ func listen(s socket, window time.Duration, beyondModem func(netip.Addr) bool) (
 			arpRequest := packet.Protocol == networkOrder(unix.ETH_P_ARP) && n >= 8 && header[7] == 1
 			if !seen.Sent && (destination.IsGlobalUnicast() || arpRequest) {
 				seen.Sent = true
-				_ = s.SetReadDeadline(time.Now().Add(window)) // It fails only once the socket is closed.
+				_ = s.SetReadDeadline(time.Now().Add(toAnswer)) // It fails only once the socket is closed.
 			}
 		} else {
 			seen.Received = source.IsGlobalUnicast() && destination.IsGlobalUnicast() && beyondModem(source)

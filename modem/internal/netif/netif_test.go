@@ -171,17 +171,17 @@ func TestCheckBelievesOnlyPacketsFromBeyondTheModem(t *testing.T) {
 	c.Addressing = Static
 	hold(t, c, staticBearer)
 	for _, check := range []struct {
-		probe  string
-		window time.Duration
-		want   Traffic
+		probe             string
+		toLeave, toAnswer time.Duration
+		want              Traffic
 	}{
-		{"", 300 * time.Millisecond, Traffic{}},
-		{"192.168.225.1:9", time.Second, Traffic{Sent: true}}, // The modem itself answers.
-		{"192.0.2.200:9", time.Second, Traffic{Sent: true}},
-		{"192.0.2.1:9", patience, Traffic{Sent: true, Received: true}}, // A refusal is an answer.
+		{"", 300 * time.Millisecond, patience, Traffic{}},
+		{"192.168.225.1:9", patience, time.Second, Traffic{Sent: true}}, // The modem itself answers.
+		{"192.0.2.200:9", patience, time.Second, Traffic{Sent: true}},
+		{"192.0.2.1:9", patience, patience, Traffic{Sent: true, Received: true}}, // A refusal is an answer.
 	} {
 		c.Probe, _ = netip.ParseAddrPort(check.probe)
-		if got, err := c.Check(t.Context(), "usb0", check.window); err != nil || got != check.want {
+		if got, err := c.check(t.Context(), "usb0", check.toLeave, check.toAnswer); err != nil || got != check.want {
 			t.Errorf("probe %q: got %+v, %v", check.probe, got, err)
 		}
 	}

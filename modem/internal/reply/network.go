@@ -76,9 +76,9 @@ type Signal struct {
 	RSRQ float64 // dB
 }
 
-// Merge adds what a +CSQ (TS 27.007 8.5), +CESQ (8.69) or Quectel +QCSQ line
-// knows.
-func (s Signal) Merge(line string) Signal {
+// MergeSignal adds to s what a +CSQ (TS 27.007 8.5), +CESQ (8.69) or Quectel
+// +QCSQ line knows.
+func MergeSignal(s Signal, line string) Signal {
 	within := func(f at.Fields, i, low, high int) (int, bool) {
 		n, ok := f.Int(i)
 		return n, ok && n >= low && n <= high

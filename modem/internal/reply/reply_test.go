@@ -106,7 +106,7 @@ func TestSignal(t *testing.T) {
 		"+CESQ: 99,99,255,255,1,97": {RSRQ: -19.5, RSRP: -44}, "+CESQ: 99,99,255,255,255,255": {},
 		`+QCSQ: "LTE",-52,-81,195,-10`: {-52, -81, -10}, `+QCSQ: "GSM",-52`: {},
 	} {
-		if got := (Signal{}).Merge(line); got != want {
+		if got := MergeSignal(Signal{}, line); got != want {
 			t.Errorf("%s: got %+v", line, got)
 		}
 	}
@@ -165,7 +165,7 @@ func FuzzReplies(f *testing.F) {
 		if n, ok := PINAttempts(text); ok && n < 0 {
 			t.Errorf("%d attempts", n)
 		}
-		if s := (Signal{}).Merge(text); s.RSSI > 0 || s.RSRP > 0 || s.RSRQ > 0 {
+		if s := MergeSignal(Signal{}, text); s.RSSI > 0 || s.RSRP > 0 || s.RSRQ > 0 {
 			t.Errorf("signal %+v", s)
 		}
 		if plmn := Operator(v, true); plmn != "" && len(plmn) < 5 || len(ICCID(v)) > 20 {

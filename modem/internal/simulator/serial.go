@@ -1,4 +1,4 @@
-package modemtest
+package simulator
 
 import (
 	"bufio"
