@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/pion/mediadevices/pkg/codec"
 	"github.com/pion/mediadevices/pkg/io/video"
@@ -35,6 +36,7 @@ func build(t *testing.T, width, height int, next func() image.Image) *encoder {
 	p, err := find(v4l2.Code("FWHT"))
 	must(t, err)
 	p.BitRate, p.KeyFrameInterval = 1_000_000, 3
+	p.within = time.Minute // vicodec is software, on an emulated processor.
 	source := video.ReaderFunc(func() (image.Image, func(), error) { return next(), nil, nil })
 	e, err := p.BuildVideoEncoder(source, prop.Media{Video: prop.Video{Width: width, Height: height, FrameRate: 30}})
 	must(t, err)

@@ -9,6 +9,7 @@ import (
 	"image/color"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/pion/mediadevices/pkg/codec"
 	"github.com/pion/mediadevices/pkg/io/video"
@@ -32,6 +33,7 @@ type Params struct {
 	path, name string
 	coded      v4l2.FourCC
 	raw        []v4l2.FourCC
+	within     time.Duration // how long one frame may take
 }
 
 var _ codec.VideoEncoderBuilder = (*Params)(nil)
@@ -74,7 +76,7 @@ func probe(path string, coded v4l2.FourCC) (*Params, error) {
 	if _, err := d.Capture.SetFormat(v4l2.Format{FourCC: coded, Width: 1280, Height: 720}); err != nil {
 		return nil, err
 	}
-	p := &Params{path: path, name: d.Name, coded: coded, raw: d.Output.Formats()}
+	p := &Params{path: path, name: d.Name, coded: coded, raw: d.Output.Formats(), within: encodeWithin}
 	if !p.Accepts(picture.I420) {
 		return nil, fmt.Errorf("%s takes %v, and neither I420 nor NV12", d.Name, p.raw)
 	}

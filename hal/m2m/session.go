@@ -26,6 +26,7 @@ const (
 type session struct {
 	device *v4l2.Device
 	coded  v4l2.FourCC
+	within time.Duration
 	given  picture.Format // what the caller supplies
 	layout v4l2.Format    // what the device reads
 	// Frames are either copied to input, or borrowed in this format.
@@ -48,7 +49,7 @@ func newSession(p *Params, v prop.Video, given picture.Format, shared *v4l2.Shar
 	if err != nil {
 		return nil, err
 	}
-	s := &session{device: d, coded: p.coded, given: given, input: picture.Frame{Format: kind}}
+	s := &session{device: d, coded: p.coded, within: p.within, given: given, input: picture.Frame{Format: kind}}
 	want := v4l2.Format{FourCC: code, Width: v.Width, Height: v.Height}
 	if shared != nil {
 		want, s.borrowed = shared.Format, shared.Format
@@ -148,19 +149,19 @@ func (s *session) encode(f *picture.Frame, shared *v4l2.Shared) (unit []byte, er
 		copyFrame(&s.input, f)
 		err = s.device.Output.Enqueue(0, s.layout.Sizes)
 	}
-	deadline := time.Now().Add(encodeWithin)
+	deadline := time.Now().Add(s.within)
 	for err == nil && unit == nil { // headers may come in a buffer of their own
 		unit, err = s.collect(deadline)
 	}
 	if err == nil {
-		_, err = await(s.device.Output, deadline)
+		_, err = s.await(s.device.Output, deadline)
 	}
 	return unit, err
 }
 
 // collect takes one coded buffer, and returns nil if it held no picture.
 func (s *session) collect(deadline time.Time) (unit []byte, err error) {
-	b, err := await(s.device.Capture, deadline)
+	b, err := s.await(s.device.Capture, deadline)
 	if err != nil {
 		return nil, err
 	}
@@ -173,7 +174,7 @@ func (s *session) collect(deadline time.Time) (unit []byte, err error) {
 	return unit, s.device.Capture.Enqueue(b.Index, [3]int{})
 }
 
-func await(q *v4l2.Queue, deadline time.Time) (v4l2.Buffer, error) {
+func (s *session) await(q *v4l2.Queue, deadline time.Time) (v4l2.Buffer, error) {
 	for {
 		left := time.Until(deadline)
 		b, ok, err := q.Dequeue()
@@ -182,10 +183,10 @@ func await(q *v4l2.Queue, deadline time.Time) (v4l2.Buffer, error) {
 			return b, err
 		case ok && b.Damaged:
 			return b, errors.New("the device failed on a frame")
-		case ok && left > -encodeWithin: // later than that, it is sending endless headers
+		case ok && left > -s.within: // later than that, it is sending endless headers
 			return b, nil
 		case left <= 0:
-			return b, fmt.Errorf("no picture within %v", encodeWithin)
+			return b, fmt.Errorf("no picture within %v", s.within)
 		}
 		if err := q.Wait(left); err != nil {
 			return b, err

@@ -25,7 +25,7 @@ func TestLayoutsAndNumbersMatchTheKernelsHeader(t *testing.T) {
 		cid + "MULTI_SLICE_MAX_BYTES": uintptr(maxSliceBytes), cid + "MULTI_SLICE_MODE": uintptr(sliceMode),
 		cid + "FORCE_KEY_FRAME": uintptr(ForceKeyFrame), cid + "H264_ENTROPY_MODE": uintptr(h264EntropyMode),
 		cid + "H264_I_PERIOD": uintptr(h264IPeriod), cid + "H264_LEVEL": uintptr(h264Level), cid + "H264_PROFILE": uintptr(h264Profile),
-		"V4L2_MPEG_VIDEO_H264_LEVEL_3_1": 9, "V4L2_MPEG_VIDEO_H264_LEVEL_5_1": 15, "V4L2_MPEG_VIDEO_MULTI_SLICE_MODE_MAX_BYTES": 2,
+		"V4L2_MPEG_VIDEO_MULTI_SLICE_MODE_MAX_BYTES": 2,
 
 		"sizeof(struct v4l2_plane)":                unsafe.Sizeof(plane{}),
 		"AT(plane, data_offset)":                   unsafe.Offsetof(plane{}.dataOffset),
@@ -36,6 +36,9 @@ func TestLayoutsAndNumbersMatchTheKernelsHeader(t *testing.T) {
 		"AT(streamparm, parm.output.timeperframe)": unsafe.Offsetof(streamParameters{}.interval),
 	} {
 		source += fmt.Sprintf("_Static_assert(%s == %#x, \"\");\n", expression, ours)
+	}
+	for idc, ours := range h264Levels {
+		source += fmt.Sprintf("_Static_assert(V4L2_MPEG_VIDEO_H264_LEVEL_%d_%d == %d, \"\");\n", idc/10, idc%10, ours)
 	}
 	gcc := exec.Command("gcc", "-fsyntax-only", "-x", "c", "-")
 	gcc.Stdin = strings.NewReader(source)

@@ -1,5 +1,7 @@
 package v4l2
 
+import "bodycam/codec/h264"
+
 // PreferLiveH264 asks a device for the stream that MCVideo peers expect:
 // Constrained Baseline at a constant rate, with a key unit every gop frames.
 // Drivers differ in the controls they have, so any of them may be refused.
@@ -30,21 +32,12 @@ func (d *Device) LimitSlices(bytes int) error {
 	return d.Set(maxSliceBytes, bytes)
 }
 
-// PreferH264Level asks for the lowest level that allows the size and rate
-// (ITU-T H.264 table A-1). Some drivers refuse to start below it; those that
-// lack the control choose their own.
+// h264Levels gives the control's value for each level_idc that h264.Level returns.
+var h264Levels = map[uint8]int{31: 9, 32: 10, 40: 11, 42: 13, 50: 14, 51: 15, 52: 16}
+
+// PreferH264Level asks for the level that SDP announces for the size and rate.
+// Some drivers refuse to start below it; those that lack the control choose
+// their own.
 func (d *Device) PreferH264Level(width, height int, fps float64) {
-	blocks := (width + 15) / 16 * ((height + 15) / 16)
-	for _, level := range []struct{ value, blocks, perSecond int }{
-		{9, 3600, 108000},   // 3.1
-		{10, 5120, 216000},  // 3.2
-		{11, 8192, 245760},  // 4
-		{13, 8704, 522240},  // 4.2
-		{15, 36864, 983040}, // 5.1
-	} {
-		if blocks <= level.blocks && float64(blocks)*fps <= float64(level.perSecond) {
-			_ = d.Set(h264Level, level.value)
-			return
-		}
-	}
+	_ = d.Set(h264Level, h264Levels[h264.Level(width, height, int(fps+0.5))])
 }
