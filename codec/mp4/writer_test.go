@@ -9,7 +9,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -19,6 +18,7 @@ import (
 	"time"
 
 	"bodycam/codec/h264"
+	"bodycam/codec/internal/peer"
 	"bodycam/codec/mp4"
 )
 
@@ -32,12 +32,9 @@ var epoch = time.Unix(1_800_000_000, 0)
 // run fails the test if the tool fails or complains.
 func run(t testing.TB, name string, args ...string) []byte {
 	t.Helper()
-	var complaints bytes.Buffer
-	cmd := exec.Command(name, args...)
-	cmd.Stderr = &complaints
-	out, err := cmd.Output()
-	if err != nil || complaints.Len() > 0 {
-		t.Fatalf("%s %v: %v\n%s", name, args, err, &complaints)
+	out, complaints := peer.Run(t, nil, name, args...)
+	if complaints != "" {
+		t.Fatalf("%s %v: %s", name, args, complaints)
 	}
 	return out
 }
