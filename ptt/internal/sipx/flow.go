@@ -91,6 +91,7 @@ func connect(ctx context.Context, config FlowConfig) (net.Conn, error) {
 	if config.TLS != nil {
 		settings = config.TLS.Clone()
 	}
+	settings.InsecureSkipVerify, settings.MinVersion = false, max(settings.MinVersion, tls.VersionTLS12)
 	if settings.ServerName == "" {
 		settings.ServerName, _, _ = net.SplitHostPort(config.Address)
 	}

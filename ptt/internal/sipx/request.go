@@ -86,8 +86,8 @@ func (f *Flow) bind(req *sip.Request) {
 	}
 }
 
-// ErrNoAnswer reports a request that got no final response in time.
-var ErrNoAnswer = errors.New("no answer from the server")
+// errNoAnswer reports a request that got no final response in time.
+var errNoAnswer = errors.New("no answer from the server")
 
 func (f *Flow) transact(ctx context.Context, req *sip.Request) (*sip.Response, error) {
 	if err := f.Err(); err != nil {
@@ -106,14 +106,14 @@ func (f *Flow) transact(ctx context.Context, req *sip.Request) (*sip.Response, e
 				return res, nil
 			}
 		case <-tx.Done():
-			return nil, ErrNoAnswer
+			return nil, errNoAnswer
 		case <-f.Done():
 			return nil, f.Err()
 		case <-ctx.Done():
 			if req.IsInvite() && proceeding { // RFC 3261 section 9.1
 				f.cancel(req)
 			}
-			return nil, ErrNoAnswer
+			return nil, errNoAnswer
 		}
 	}
 }

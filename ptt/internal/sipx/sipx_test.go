@@ -3,9 +3,14 @@ package sipx
 import (
 	"context"
 	"crypto/md5"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"net"
+	"net/http"
+	"net/http/httptest"
 	"regexp"
 	"strings"
 	"testing"
@@ -119,6 +124,20 @@ func TestOur200IsRepeatedUntilItsAck(t *testing.T) {
 		if time.Now().After(deadline) {
 			t.Fatal("the ACK did not stop the repeats")
 		}
+	}
+}
+
+func TestTheServersCertificateIsAlwaysVerified(t *testing.T) {
+	server := httptest.NewUnstartedServer(http.NotFoundHandler())
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.StartTLS()
+	defer server.Close()
+	f, err := Dial(t.Context(), FlowConfig{Network: "tls", Address: server.Listener.Addr().String(), TLS: &tls.Config{InsecureSkipVerify: true}})
+	if err == nil {
+		f.Close()
+	}
+	if _, unverified := errors.AsType[*tls.CertificateVerificationError](err); !unverified {
+		t.Errorf("a certificate from an unknown authority gave %v", err)
 	}
 }
 
