@@ -27,7 +27,6 @@ type ListeningStatus struct {
 // Announcement describes a bearer. Without Areas it cancels the bearer.
 type Announcement struct {
 	TMGI      string        `xml:"TMGI"`
-	QCI       int           `xml:"QCI,omitempty"`
 	Frequency uint32        `xml:"frequency,omitempty"`
 	Areas     *ServiceAreas `xml:"mbms-service-areas"`
 	// GPMS is the media line of the general purpose subchannel, counted from 1.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/body"
 )
 
@@ -119,18 +120,11 @@ func (r *Receiver) sendReports(ctx context.Context) {
 				break
 			}
 			r.config.Log.Warn("MBMS listening status not delivered", "error", err)
-			pause(ctx, linger)
+			wake.Sleep(ctx, linger)
 		}
 		if rep.leaving != nil {
-			pause(ctx, linger)
+			wake.Sleep(ctx, linger)
 			rep.leaving.close()
 		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }

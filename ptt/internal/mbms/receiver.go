@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/body"
 	"bodycam/ptt/internal/media"
 	"bodycam/ptt/internal/sdp"
@@ -84,7 +85,7 @@ type Receiver struct {
 	config  Config
 	events  chan func(context.Context)
 	reports chan report
-	wake    chan struct{}
+	wake    wake.Signal
 	call    atomic.Pointer[Call]
 	state   atomic.Pointer[State]
 	workers sync.WaitGroup
@@ -97,7 +98,7 @@ type Receiver struct {
 
 // New returns a receiver that knows no bearer.
 func New(config Config) *Receiver {
-	r := &Receiver{config: config, events: make(chan func(context.Context), maxEvents), reports: make(chan report, maxReports), wake: make(chan struct{}, 1)}
+	r := &Receiver{config: config, events: make(chan func(context.Context), maxEvents), reports: make(chan report, maxReports), wake: wake.New()}
 	r.call.Store(&Call{})
 	r.state.Store(new(None))
 	return r
@@ -109,10 +110,7 @@ func (r *Receiver) State() State { return *r.state.Load() }
 // SetCall says which call the client is in.
 func (r *Receiver) SetCall(call Call) {
 	if *r.call.Swap(&call) != call {
-		select {
-		case r.wake <- struct{}{}:
-		default:
-		}
+		r.wake.Raise()
 	}
 }
 

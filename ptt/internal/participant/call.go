@@ -20,6 +20,9 @@ const (
 	maxEarly = 64
 	// straggle is how long a delayed or repeated message is still expected.
 	straggle = 3 * time.Second
+	// queuePoll is the silence after which a queued request is asked about, so
+	// that a lost grant cannot leave it waiting for ever.
+	queuePoll = 10 * time.Second
 )
 
 // Config is what the agency sets. Every zero value has a working default.
@@ -38,9 +41,6 @@ type Config struct {
 	MaxStreams    int // received at once; default 4
 
 	T100, T101, T102, T103, T104 Retry
-	// QueuePoll is the silence after which a queued request is asked about, so
-	// that a lost grant cannot leave it waiting for ever. Default 10 s.
-	QueuePoll time.Duration
 }
 
 // Implicit is the fate of an implicit transmission request in an SDP offer.
@@ -97,7 +97,6 @@ type Call struct {
 // received, so that it can keep the messages that overtake the 200.
 func New(cfg Config) *Call {
 	cfg.MaxStreams = cmp.Or(max(cfg.MaxStreams, 0), 4)
-	cfg.QueuePoll = cmp.Or(max(cfg.QueuePoll, 0), 10*time.Second)
 	c := &Call{cfg: cfg}
 	c.tx.call, c.rx.call = c, c
 	return c
@@ -141,15 +140,6 @@ func (c *Call) Transmit(now time.Time) []Action { return c.step(now, c.tx.press)
 // EndTransmission ends the transmission, or withdraws the request for it, be it
 // pending, queued, kept or implicit.
 func (c *Call) EndTransmission(now time.Time) []Action { return c.step(now, c.tx.unpress) }
-
-// AskPosition asks where the request is in the queue (clause 6.2.4.9.3).
-func (c *Call) AskPosition(now time.Time) []Action {
-	return c.inCall(now, func() {
-		if c.tx.state == Queued {
-			c.tx.askPosition()
-		}
-	})
-}
 
 // Receive asks for an offered stream (clause 6.2.5.3.3).
 func (c *Call) Receive(now time.Time, id StreamID) []Action {

@@ -209,7 +209,7 @@ func (t *transmission) placed(m wire.Message) {
 	if !asked && t.place == wire.Some(place) && place.Position == wire.NotQueued {
 		return // a repeat must not put off the new request
 	}
-	t.timer = timer{due: c.now.Add(c.cfg.QueuePoll)}
+	t.timer = timer{due: c.now.Add(queuePoll)}
 	if place.Position == wire.NotQueued {
 		t.timer.due = c.cfg.T102.start(c.now).due
 	}

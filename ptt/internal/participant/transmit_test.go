@@ -158,8 +158,8 @@ func TestTransmissionStateTable(t *testing.T) {
 			s.after(second)
 			s.rests(NoPermission)
 		}},
-		{name: "user asks for the position, and gets it", from: Queued, run: func(s *script) {
-			s.do((*Call).AskPosition, askPlace)
+		{name: "the position is asked for, and given", from: Queued, run: func(s *script) {
+			s.after(10*second, askPlace)
 			s.get(position(1), "transmission queued: 1 (priority 0)")
 			s.get(position(1))
 			s.in(Queued)
@@ -171,7 +171,7 @@ func TestTransmissionStateTable(t *testing.T) {
 			s.after(second, request)
 		}},
 		{name: "granted", from: Queued, run: func(s *script) {
-			s.do((*Call).AskPosition, askPlace)
+			s.after(10*second, askPlace)
 			s.get(acked(grant2), "ack MCV1 0", "start a2 b2", granted)
 			s.rests(HasPermission)
 		}},
@@ -184,7 +184,7 @@ func TestTransmissionStateTable(t *testing.T) {
 			s.rests(NoPermission)
 		}},
 		{name: "T102 below and at the limit", from: Queued, run: func(s *script) {
-			s.do((*Call).AskPosition, askPlace)
+			s.after(10*second, askPlace)
 			s.after(second, askPlace)
 			s.after(second, askPlace)
 			s.after(second, endBare, "no answer about the queued request")

@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// Timeout is the wait for the answer to any request but an INVITE. It is far
-	// below SIP's 32 s, because starting over is how a lost link gets repaired.
-	Timeout = 8 * time.Second
+	// requestTimeout is the wait for the answer to any request but an INVITE. It is
+	// far below SIP's 32 s, because starting over is how a lost link gets repaired.
+	requestTimeout = 8 * time.Second
 	// registerFor is the lifetime that we ask for, in seconds.
 	registerFor = 3600
 )
@@ -57,7 +57,7 @@ type Standing struct {
 
 // Connect dials and registers. The caller must close the service.
 func Connect(ctx context.Context, config Config) (*Service, Standing, error) {
-	dialing, cancel := context.WithTimeout(ctx, Timeout)
+	dialing, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	flow, err := sipx.Dial(dialing, config.Flow)
 	if err != nil {
@@ -144,9 +144,9 @@ func (s *Service) NewDialog(target sip.Uri) *sipx.Dialog {
 	return sipx.NewDialog(s.config.Identity, target, target, s.route...)
 }
 
-// Request is Do with the usual Timeout.
+// Request is Do with the usual time limit.
 func (s *Service) Request(ctx context.Context, d *sipx.Dialog, method sip.RequestMethod, fill func(*sip.Request)) (*sip.Response, error) {
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	return s.Do(ctx, d, method, fill)
 }
