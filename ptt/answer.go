@@ -19,20 +19,20 @@ import (
 func (c *Client) takeInvite(r request) {
 	info := r.info
 	remote := startsCamera(info)
-	allowed := info.SessionType == body.VideoPull && c.AllowRemoteStart || info.SessionType == body.Ambient && c.AllowAmbientViewing
+	allowed := info.SessionType == body.VideoPull && c.cfg.AllowRemoteStart || info.SessionType == body.Ambient && c.cfg.AllowAmbientViewing
 	forced := strings.HasPrefix(strings.ToLower(sipx.Get(r.Request, "Priv-Answer-Mode")), "auto")
 	switch {
-	case remote && (!allowed || c.Encode == nil):
+	case remote && (!allowed || c.cfg.Encode == nil):
 		c.noteRefusal(r, "not allowed")
 		r.refuse(sip.StatusForbidden, "Forbidden", warnNotAllowed, "function not allowed due to local policy")
-	case c.DeclineCalls && !forced && !remote:
+	case c.cfg.DeclineCalls && !forced && !remote:
 		r.refuse(sip.StatusTemporarilyUnavailable, "Temporarily Unavailable", warnDeclined, "user declined the call invitation")
 	case c.busyFor(info, remote):
 		c.noteRefusal(r, "busy")
 		r.Reply(sip.StatusBusyHere, "Busy Here")
 	default:
 		if err := c.answer(r, remote); err != nil {
-			c.Log.Warn("incoming call refused", "caller", info.CallingUser, "error", err)
+			c.log.Warn("incoming call refused", "caller", info.CallingUser, "error", err)
 			c.noteRefusal(r, err.Error())
 			r.Reply(sip.StatusNotAcceptableHere, "Not Acceptable Here")
 		}
@@ -57,7 +57,7 @@ func (c *Client) busyFor(info body.Info, remote bool) bool {
 	k := c.call
 	switch {
 	case k == nil:
-		return c.urgent() && (remote || !sipx.SameURI(info.CallingGroup, c.Group))
+		return c.urgent() && (remote || !sipx.SameURI(info.CallingGroup, c.cfg.Group))
 	case !k.up || c.urgent() || k.sender != nil:
 		return true
 	}
@@ -70,7 +70,7 @@ func (c *Client) answer(r request, remote bool) error {
 	case !slices.Contains([]string{body.Prearranged, body.Chat, "adhoc"}, sessionType):
 		group = ""
 	case group == "":
-		group = c.Group
+		group = c.cfg.Group
 	}
 	if sessionType == body.Ambient && !remote { // We are the viewer.
 		sessionType = body.VideoPush
@@ -116,7 +116,7 @@ func (c *Client) takeReinvite(r request) {
 	}
 	res, err := c.acceptOffer(k, r)
 	if err != nil {
-		c.Log.Warn("change to the call refused", "error", err)
+		c.log.Warn("change to the call refused", "error", err)
 		r.Reply(sip.StatusNotAcceptableHere, "Not Acceptable Here")
 		return
 	}
@@ -146,8 +146,8 @@ func (c *Client) takeAck(r request) {
 func (c *Client) acceptOffer(k *call, r request) (res *sip.Response, err error) {
 	ours := func(offered sdp.Params) sdp.Params {
 		return sdp.Params{
-			Queueing: offered.Queueing, Priority: min(c.Priority, offered.Priority),
-			ReceptionPriority: min(c.ReceptionPriority, offered.ReceptionPriority),
+			Queueing: offered.Queueing, Priority: min(c.cfg.Priority, offered.Priority),
+			ReceptionPriority: min(c.cfg.ReceptionPriority, offered.ReceptionPriority),
 			ImplicitRequest:   offered.ImplicitRequest && k.remote && !k.up,
 		}
 	}

@@ -75,8 +75,8 @@ func (c *Client) established() *call {
 
 func (c *Client) newCall(sessionType, group string) (*call, error) {
 	options := media.Options{
-		Local: c.link.Local(), Keys: c.Keys, AllowClear: c.Insecure,
-		Band: c.Band, ProfileLevelID: c.ProfileLevelID, BitRate: c.BitRate, Counters: &c.counters,
+		Local: c.link.Local(), Keys: c.cfg.Keys, AllowClear: c.cfg.Insecure,
+		Band: c.cfg.Band, ProfileLevelID: c.cfg.ProfileLevelID, BitRate: c.cfg.BitRate, Counters: &c.counters,
 	}
 	if c.link.clear {
 		options.Keys = nil
@@ -85,13 +85,13 @@ func (c *Client) newCall(sessionType, group string) (*call, error) {
 	if err != nil {
 		return nil, err
 	}
-	retry := participant.Retry{Interval: c.Retry, Limit: c.Tries}
+	retry := participant.Retry{Interval: c.cfg.Retry, Limit: c.cfg.Tries}
 	k := &call{
 		media: session, sessionType: sessionType, group: group, since: c.now, urgency: Normal, groupUrgency: Normal,
 		playing: map[participant.StreamID]*media.Stream{}, tried: map[participant.StreamID]bool{},
 		floor: participant.New(participant.Config{
-			User: c.User, Alias: c.Alias, Priority: c.Priority, ReceptionPriority: c.ReceptionPriority,
-			AllowRemoteStart: c.AllowRemoteStart && c.Encode != nil, MaxStreams: c.MaxStreams, EndOverridden: c.EndOverridden,
+			User: c.cfg.User, Alias: c.cfg.Alias, Priority: c.cfg.Priority, ReceptionPriority: c.cfg.ReceptionPriority,
+			AllowRemoteStart: c.cfg.AllowRemoteStart && c.cfg.Encode != nil, MaxStreams: c.cfg.MaxStreams, EndOverridden: c.cfg.EndOverridden,
 			T100: retry, T101: retry, T102: retry, T103: retry, T104: retry,
 		}),
 	}
@@ -114,7 +114,7 @@ func (c *Client) establish(originator bool, implicit participant.Implicit) {
 		c.problem = ""
 	}
 	k.keepAlive(c.now)
-	c.Log.Info("call established", "type", k.sessionType, "group", k.group, "encrypted", k.media.Encrypted())
+	c.log.Info("call established", "type", k.sessionType, "group", k.group, "encrypted", k.media.Encrypted())
 	session := k.session(implicit)
 	session.Originator = originator
 	c.perform(k.floor.Establish(c.now, session))
@@ -137,7 +137,7 @@ func (k *call) session(implicit participant.Implicit) participant.Session {
 	return s
 }
 
-func (c *Client) inOwnGroup(k *call) bool { return sipx.SameURI(k.group, c.Group) }
+func (c *Client) inOwnGroup(k *call) bool { return sipx.SameURI(k.group, c.cfg.Group) }
 
 // advanceCall joins, rejoins, leaves, upgrades and refreshes.
 func (c *Client) advanceCall() {
@@ -146,12 +146,12 @@ func (c *Client) advanceCall() {
 	}
 	switch k := c.call; {
 	case k == nil:
-		if (c.Call == Chat || c.press.wanted || c.rejoin != "") && c.reached(c.redial.next(c.urgent())) {
+		if (c.cfg.Call == Chat || c.press.wanted || c.rejoin != "") && c.reached(c.redial.next(c.urgent())) {
 			c.originate()
 		}
-	case k.inviting:
 	case c.mustLeave(k):
 		c.hangUp("the wearer needs the group")
+	case k.inviting:
 	case k.sources > maxSources && !c.urgent() && k.sender == nil && len(k.playing) == 0:
 		c.stepOut("its keys have served long enough")
 	case c.inOwnGroup(k) && k.urgency != c.urgency.forCall() && c.reached(k.timer.notBefore):
@@ -195,7 +195,7 @@ func (c *Client) closeCall() {
 // hangUp ends the call on purpose.
 func (c *Client) hangUp(why string) {
 	k := c.call
-	c.Log.Info("call ended", "why", why)
+	c.log.Info("call ended", "why", why)
 	c.closeCall()
 	c.sendBye(k)
 }
@@ -250,9 +250,9 @@ func (c *Client) endedByServer(reason string) {
 		c.notify(NoticeInterrupted, "", "the server ended the call")
 	}
 	c.closeCall()
-	if c.redial.lose(c.now, k.since); c.Call == Chat && c.inOwnGroup(k) {
+	if c.redial.lose(c.now, k.since); c.cfg.Call == Chat && c.inOwnGroup(k) {
 		c.complain("call lost", errors.New("the server ended it"))
 	} else {
-		c.Log.Info("call ended", "why", "the server ended it")
+		c.log.Info("call ended", "why", "the server ended it")
 	}
 }

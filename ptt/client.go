@@ -4,6 +4,7 @@
 package ptt
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net/netip"
@@ -12,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/media"
 	"bodycam/ptt/internal/sipx"
 	"bodycam/ptt/internal/wire"
@@ -20,11 +22,12 @@ import (
 // Client is safe for concurrent use. Its commands need Run: they return once Run
 // has taken them and Status shows it, and do nothing after Run has ended.
 type Client struct {
-	settings
+	cfg settings
+	log *slog.Logger
 	// events is unbuffered: each sender is a command or one request in flight.
 	events   chan func()
-	poke     chan struct{}
-	changed  chan struct{}
+	poke     wake.Signal
+	changed  wake.Signal
 	stopped  chan struct{}
 	workers  sync.WaitGroup
 	status   atomic.Pointer[Status]
@@ -48,6 +51,8 @@ type Client struct {
 	rejoin  string
 	tracker wire.Tracker
 	problem string
+	// signOffStep is the wait for each of the three answers on the way out.
+	signOffStep time.Duration
 }
 
 // NewClient checks the configuration. It does no I/O.
@@ -57,8 +62,9 @@ func NewClient(config Config) (*Client, error) {
 		return nil, err
 	}
 	c := &Client{
-		settings: s, tracker: wire.Tracker{Pinned: s.dialect}, urgency: urgency{wanted: Normal},
-		events: make(chan func()), poke: make(chan struct{}, 1), changed: make(chan struct{}, 1), stopped: make(chan struct{}),
+		cfg: s, log: cmp.Or(s.Log, slog.New(slog.DiscardHandler)),
+		tracker: wire.Tracker{Pinned: s.dialect}, urgency: urgency{wanted: Normal}, signOffStep: 350 * time.Millisecond,
+		events: make(chan func()), poke: wake.New(), changed: wake.New(), stopped: make(chan struct{}),
 	}
 	if s.AlertStands {
 		c.urgency.alert = alertUnsure
@@ -122,7 +128,7 @@ func (c *Client) post(event func()) bool {
 }
 
 // Run works until ctx ends. It then ends any transmission and call, logs off and
-// returns, within 1.5 s. It may be called once.
+// returns, within 2 s. It may be called once.
 func (c *Client) Run(ctx context.Context) {
 	var abort context.CancelFunc
 	c.ctx, abort = context.WithCancel(context.WithoutCancel(ctx))
@@ -197,7 +203,7 @@ func (c *Client) reached(t time.Time) bool {
 }
 
 // again has Run advance once more, after a step that changed what an earlier one saw.
-func (c *Client) again() { signal(c.poke) }
+func (c *Client) again() { c.poke.Raise() }
 
 // background runs blocking work, and then the function it returns within Run.
 func (c *Client) background(work func() (then func())) {
@@ -208,9 +214,9 @@ func (c *Client) publish() {
 	s := c.snapshot()
 	if old := c.status.Swap(s); !reflect.DeepEqual(old, s) {
 		if old.Transmit != s.Transmit {
-			c.Log.Info("transmit", "state", s.Transmit)
+			c.log.Info("transmit", "state", s.Transmit)
 		}
-		signal(c.changed)
+		c.changed.Raise()
 	}
 }
 
@@ -219,11 +225,11 @@ func (c *Client) snapshot() *Status {
 		Transmit: c.transmitState(), Wanted: c.press.wanted, Remote: c.press.remote, Problem: c.problem, MBMS: "off",
 		Urgency: c.urgency.wanted, UrgencyConfirmed: c.urgencyConfirmed(), AlertStands: c.urgency.alert != alertOff,
 	}
-	if c.Radio != nil {
+	if c.cfg.Radio != nil {
 		s.MBMS = "none"
 	}
 	if l := c.link; l != nil {
-		s.Registered, s.Affiliated, s.Ready = true, l.affiliated, c.Call != Chat || c.established() != nil
+		s.Registered, s.Affiliated, s.Ready = true, l.affiliated, c.cfg.Call != Chat || c.established() != nil
 		if l.bearers != nil {
 			s.MBMS = string(l.bearers.State())
 		}
@@ -240,12 +246,12 @@ func (c *Client) notify(kind NoticeKind, user, text string) {
 	if kind == NoticeRemoteStart || kind == NoticeRemoteRefused { // Logged at any level.
 		record := slog.NewRecord(c.now, slog.LevelWarn, "notice", 0)
 		record.Add("kind", kind, "user", user, "text", text)
-		_ = c.Log.Handler().Handle(c.ctx, record) // There is nowhere else to say so.
+		_ = c.log.Handler().Handle(c.ctx, record) // There is nowhere else to say so.
 	} else {
-		c.Log.Info("notice", "kind", kind, "user", user, "text", text)
+		c.log.Info("notice", "kind", kind, "user", user, "text", text)
 	}
-	if c.Notify != nil {
-		c.Notify(n)
+	if c.cfg.Notify != nil {
+		c.cfg.Notify(n)
 	}
 }
 
@@ -253,13 +259,6 @@ func (c *Client) notify(kind NoticeKind, user, text string) {
 func (c *Client) complain(what string, err error) {
 	if problem := what + ": " + err.Error(); problem != c.problem {
 		c.problem = problem
-		c.Log.Warn(what, "error", err)
-	}
-}
-
-func signal(ch chan struct{}) {
-	select {
-	case ch <- struct{}{}:
-	default:
+		c.log.Warn(what, "error", err)
 	}
 }

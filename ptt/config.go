@@ -18,6 +18,7 @@ import (
 
 	"bodycam/codec/amr"
 	"bodycam/internal/conffile"
+	"bodycam/ptt/internal/secure"
 	"bodycam/ptt/internal/sipx"
 	"bodycam/ptt/internal/wire"
 )
@@ -35,15 +36,18 @@ const (
 // Config describes a client. Server, PSI, User and Group are required; every
 // other zero value has a working default.
 type Config struct {
-	// Server is "tls://host:port", or tcp:// or udp:// if Insecure.
+	// Server is "tls://host:port", or tcp:// or udp:// if Insecure. The default
+	// port is 5061 for TLS, and otherwise 5060.
 	Server string
 	// PSI is the participating function, User our MCVideo ID and Group our group.
 	PSI, User, Group string
 	// Identity is the SIP address to register, if it is not User.
 	Identity string
-	// ClientID is a "urn:uuid:" that should stay the same for one device.
+	// ClientID is a "urn:uuid:" that should stay the same for one device. The
+	// default is a random one.
 	ClientID string
-	Call     CallType
+	// Call is Chat by default.
+	Call CallType
 	// Alias is a functional alias to activate and use.
 	Alias string
 
@@ -106,7 +110,8 @@ type Config struct {
 
 	// Radio enables MBMS.
 	Radio Radio
-	Log   *slog.Logger
+	// Log is given no secrets. Without it nothing is logged.
+	Log *slog.Logger
 }
 
 // ResourcePriority holds the operator's Resource-Priority values (RFC 8101), such
@@ -208,11 +213,10 @@ func (s *settings) readServer() error {
 
 func (s *settings) fillDefaults() {
 	if s.Keys == nil && s.flow.Network == "tls" {
-		s.Keys = sdes
+		s.Keys = secure.SDES{}
 	}
 	s.ClientID = cmp.Or(s.ClientID, uuid.New().URN())
 	s.MaxStreams = cmp.Or(max(s.MaxStreams, 0), 4)
 	s.BitRate = cmp.Or(max(s.BitRate, 0), 1_500_000)
 	s.ProfileLevelID = cmp.Or(s.ProfileLevelID, "42e01f")
-	s.Log = cmp.Or(s.Log, slog.New(slog.DiscardHandler))
 }

@@ -25,7 +25,7 @@ const aloneRetry = 2 * time.Second
 func (c *Client) setPress(on bool) {
 	k := c.call
 	switch {
-	case on && c.Encode == nil:
+	case on && c.cfg.Encode == nil:
 		c.notify(NoticeDenied, "", "there is nothing to transmit")
 	case on:
 		if !c.press.wanted {
@@ -73,7 +73,7 @@ func (c *Client) handleControl(m media.Control) {
 	if m.Message.Kind.MBMS() {
 		return
 	}
-	c.Log.Info("control", "direction", "received", "message", m.Message.String())
+	c.log.Info("control", "direction", "received", "message", m.Message.String())
 	c.tracker.Observe(m.Message)
 	c.perform(c.call.floor.Handle(c.now, m.Message, path))
 }
@@ -88,9 +88,9 @@ func (c *Client) perform(actions []participant.Action) {
 		switch a := action.(type) {
 		case participant.Send:
 			if err := k.media.Send(a.Message, c.tracker.Dialect()); err != nil {
-				c.Log.Warn("control message not sent", "message", a.Message.String(), "error", err)
+				c.log.Warn("control message not sent", "message", a.Message.String(), "error", err)
 			} else {
-				c.Log.Info("control", "direction", "sent", "message", a.Message.String())
+				c.log.Info("control", "direction", "sent", "message", a.Message.String())
 			}
 		case participant.StartMedia:
 			c.startSender(a.AudioSSRC.Or(media.NewSSRC()), a.VideoSSRC.Or(media.NewSSRC()))
@@ -122,7 +122,7 @@ func (c *Client) startSender(audioSSRC, videoSSRC uint32) {
 		if p.Speech {
 			uplink.Speech = s.Speech
 		}
-		return c.Encode(uplink)
+		return c.cfg.Encode(uplink)
 	})
 	k.grant, k.grantedAt, k.starting = Grant{AudioSSRC: audioSSRC, VideoSSRC: videoSSRC}, c.now, k.sender.Started()
 }
@@ -190,7 +190,7 @@ func (c *Client) takeNotice(n participant.Notice) {
 		}
 		c.hangUp("the broadcast is over")
 	case participant.LateGrantEnded:
-		c.Log.Info(text)
+		c.log.Info(text)
 	default:
 		c.takeReceptionNotice(n)
 	}

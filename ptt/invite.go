@@ -30,8 +30,8 @@ const (
 // originate joins or starts the group's call (TS 24.281 clauses 9.2.1.2.1.1 and
 // 9.2.2.2.1.1), or rejoins it (clause 9.2.1.2.4.1).
 func (c *Client) originate() {
-	sessionType, target := body.Prearranged, c.psi
-	if c.Call == Chat {
+	sessionType, target := body.Prearranged, c.cfg.psi
+	if c.cfg.Call == Chat {
 		sessionType = body.Chat
 	}
 	identity, err := sipx.ParseURI(c.rejoin)
@@ -39,14 +39,14 @@ func (c *Client) originate() {
 	if rejoining {
 		target = identity
 	}
-	k, err := c.newCall(sessionType, c.Group)
+	k, err := c.newCall(sessionType, c.cfg.Group)
 	if err != nil {
 		c.complain("cannot call", err)
 		c.redial.fail(c.now)
 		c.again()
 		return
 	}
-	c.call, k.dialog, k.broadcast = k, c.link.NewDialog(target), c.Call == Broadcast && !rejoining
+	c.call, k.dialog, k.broadcast = k, c.link.NewDialog(target), c.cfg.Call == Broadcast && !rejoining
 	implicit, urgency := c.press.wanted && !rejoining, c.urgency.forCall()
 	k.asked = implicit
 	c.invite(urgency, implicit, func(outcome participant.Implicit, err error) {
@@ -76,7 +76,7 @@ func (c *Client) callFailed(urgency Urgency, rejoining bool, err error) {
 		return
 	case forgotten && l.disowned < 3: // An affiliation takes a moment.
 		l.disowned++
-	case refused && r.Status == sip.StatusNotAcceptableHere && c.Insecure && c.Keys != nil && !l.clear:
+	case refused && r.Status == sip.StatusNotAcceptableHere && c.cfg.Insecure && c.cfg.Keys != nil && !l.clear:
 		l.clear = true
 		return
 	case refused && r.Status == sip.StatusForbidden && urgency != Normal:
@@ -128,7 +128,7 @@ func (c *Client) invite(urgency Urgency, implicit bool, then func(participant.Im
 		outcome = participant.Refused
 	}
 	offer, err := k.media.Offer(sdp.Params{
-		Queueing: true, Priority: c.Priority, ReceptionPriority: c.ReceptionPriority, ImplicitRequest: implicit, Granted: implicit,
+		Queueing: true, Priority: c.cfg.Priority, ReceptionPriority: c.cfg.ReceptionPriority, ImplicitRequest: implicit, Granted: implicit,
 	})
 	if err != nil {
 		then(outcome, err)
@@ -194,7 +194,7 @@ func (c *Client) inviteParts(offer []byte, urgency Urgency) body.Parts {
 	if k.group == "" {
 		return parts
 	}
-	info := body.Info{SessionType: k.sessionType, RequestURI: k.group, ClientID: c.ClientID, Broadcast: k.broadcast, FunctionalAlias: c.Alias}
+	info := body.Info{SessionType: k.sessionType, RequestURI: k.group, ClientID: c.cfg.ClientID, Broadcast: k.broadcast, FunctionalAlias: c.cfg.Alias}
 	switch {
 	case urgency == k.urgency:
 	case urgency == Emergency:
@@ -209,7 +209,7 @@ func (c *Client) inviteParts(offer []byte, urgency Urgency) body.Parts {
 }
 
 func (c *Client) resourcePriority(urgency Urgency) string {
-	p := c.ResourcePriority
+	p := c.cfg.ResourcePriority
 	return map[Urgency]string{Normal: p.Normal, ImminentPeril: p.ImminentPeril, Emergency: p.Emergency}[urgency]
 }
 

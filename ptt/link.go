@@ -96,7 +96,7 @@ func (c *Client) connect() {
 	c.dialing = cancel
 	c.workers.Go(func() {
 		defer cancel()
-		s, standing, err := service.Connect(ctx, c.service())
+		s, standing, err := service.Connect(ctx, c.cfg.service())
 		abandoned := ctx.Err() != nil
 		taken := c.post(func() {
 			switch c.dialing = nil; {
@@ -114,23 +114,23 @@ func (c *Client) connect() {
 }
 
 func (c *Client) adopt(s *service.Service, standing service.Standing) {
-	l := &link{Service: s, since: c.now, heard: c.now, reportTo: c.psi}
+	l := &link{Service: s, since: c.now, heard: c.now, reportTo: c.cfg.psi}
 	l.ctx, l.end = context.WithCancel(c.ctx)
 	c.link, c.problem = l, ""
 	c.redial.hurry()
-	c.Log.Info("registered", "user", c.User, "server", c.Server, "address", s.Local())
+	c.log.Info("registered", "user", c.cfg.User, "server", c.cfg.Server, "address", s.Local())
 	c.stand(standing)
-	if c.Radio == nil {
+	if c.cfg.Radio == nil {
 		return
 	}
 	l.bearers = mbms.New(mbms.Config{
-		Radio: c.Radio, Keys: c.Keys, AllowClear: c.Insecure, Counters: &c.counters, Changed: c.again, Log: c.Log,
+		Radio: c.cfg.Radio, Keys: c.cfg.Keys, AllowClear: c.cfg.Insecure, Counters: &c.counters, Changed: c.again, Log: c.log,
 		Report: func(ctx context.Context, to string, status body.ListeningStatus) error {
 			uri, err := sipx.ParseURI(to)
 			if err != nil {
 				return err
 			}
-			return l.Message(ctx, uri, body.Info{RequestURI: c.User}.Part(), body.MBMS{Listening: &status}.Part())
+			return l.Message(ctx, uri, body.Info{RequestURI: c.cfg.User}.Part(), body.MBMS{Listening: &status}.Part())
 		},
 	})
 	c.workers.Go(func() { l.bearers.Run(l.ctx) })
@@ -196,9 +196,8 @@ func (c *Client) checkNetwork(lost []netip.Addr) {
 
 // signOff leaves in good order, as far as the server answers in time.
 func (c *Client) signOff() {
-	const stepLimit = 350 * time.Millisecond
 	step := func(do func(context.Context)) {
-		ctx, cancel := context.WithTimeout(c.ctx, stepLimit)
+		ctx, cancel := context.WithTimeout(c.ctx, c.signOffStep)
 		defer cancel()
 		do(ctx)
 	}

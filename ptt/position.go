@@ -2,6 +2,7 @@ package ptt
 
 import (
 	"bodycam/ptt/internal/body"
+	"bodycam/ptt/internal/location"
 	"bodycam/ptt/internal/sipx"
 )
 
@@ -17,7 +18,7 @@ func (c *Client) takeLocation(r request, m body.Location) {
 		c.link.reporter.Configure(*m.Configuration)
 		return
 	}
-	report := c.position.Report(c.urgency.wanted == Emergency)
+	report := location.Report(c.position, c.urgency.wanted == Emergency)
 	report.ID = m.Request.ID
 	c.sendLocation(report)
 }
@@ -28,7 +29,7 @@ func (c *Client) advanceLocation() {
 	}
 	emergency := c.urgency.wanted == Emergency
 	if due, trigger, ok := c.link.reporter.Next(c.position, emergency); ok && c.reached(due) {
-		report := c.position.Report(emergency)
+		report := location.Report(c.position, emergency)
 		report.Triggers = []string{trigger}
 		c.sendLocation(report)
 	}
@@ -41,10 +42,10 @@ func (c *Client) sendLocation(report *body.LocationReport) {
 	}
 	l.reporting++
 	l.reporter.Reported(c.now, c.position)
-	to, parts := l.reportTo, body.Parts{body.Info{RequestURI: c.User}.Part(), body.Location{Report: report}.Part()}
+	to, parts := l.reportTo, body.Parts{body.Info{RequestURI: c.cfg.User}.Part(), body.Location{Report: report}.Part()}
 	c.onLink(func() error { return l.Message(l.ctx, to, parts...) }, func(err error) {
 		if l.reporting--; err != nil {
-			c.Log.Warn("location report refused", "error", err)
+			c.log.Warn("location report refused", "error", err)
 		}
 	})
 }

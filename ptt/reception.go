@@ -10,7 +10,7 @@ import (
 
 func (c *Client) setReception(on bool) {
 	switch k := c.established(); {
-	case on && c.Play == nil:
+	case on && c.cfg.Play == nil:
 		c.notify(NoticeReceptionFailed, "", "there is no speaker or display")
 	case on && k == nil:
 		c.notify(NoticeReceptionFailed, "", "not in a call")
@@ -23,7 +23,7 @@ func (c *Client) setReception(on bool) {
 
 func (c *Client) setReceptionFrom(user string, on bool) {
 	k := c.established()
-	if k == nil || c.Play == nil {
+	if k == nil || c.cfg.Play == nil {
 		return
 	}
 	act := k.floor.EndReception
@@ -41,14 +41,14 @@ func (c *Client) setReceptionFrom(user string, on bool) {
 // or the server refused, stays so.
 func (c *Client) autoReceive() {
 	k := c.established()
-	if k == nil || !c.AutoReceive || c.Play == nil {
+	if k == nil || !c.cfg.AutoReceive || c.cfg.Play == nil {
 		return
 	}
 	streams := k.floor.Streams()
 	maps.DeleteFunc(k.tried, func(id participant.StreamID, _ bool) bool {
 		return !slices.ContainsFunc(streams, func(s participant.Stream) bool { return s.ID == id })
 	})
-	room := c.MaxStreams
+	room := c.cfg.MaxStreams
 	for _, s := range streams {
 		if s.State != participant.Offered {
 			k.tried[s.ID] = true
@@ -65,10 +65,10 @@ func (c *Client) autoReceive() {
 }
 
 func (c *Client) play(s participant.Stream) {
-	if k := c.call; c.Play != nil {
+	if k := c.call; c.cfg.Play != nil {
 		k.stopPlaying(s.ID)
 		k.sources++
-		k.playing[s.ID] = k.media.Receive(s.AudioSSRC.V, s.VideoSSRC.V, c.Play(s.User, k.media.Profile().Format.Format.Band))
+		k.playing[s.ID] = k.media.Receive(s.AudioSSRC.V, s.VideoSSRC.V, c.cfg.Play(s.User, k.media.Profile().Format.Format.Band))
 	}
 }
 

@@ -39,11 +39,11 @@ func (r request) refuse(status int, reason string, warning int, text string) {
 // another subscriber whom the SIP core has let through.
 func (c *Client) trusts(r request) bool {
 	from := r.sender()
-	return sipx.SameURI(from, c.PSI) || slices.ContainsFunc(c.Trusted, func(t string) bool { return sipx.SameURI(from, t) })
+	return sipx.SameURI(from, c.cfg.PSI) || slices.ContainsFunc(c.cfg.Trusted, func(t string) bool { return sipx.SameURI(from, t) })
 }
 
 func (c *Client) refuseStranger(r request) {
-	c.Log.Warn("request refused: its sender is neither the PSI nor listed as trusted", "method", r.Method, "sender", r.sender())
+	c.log.Warn("request refused: its sender is neither the PSI nor listed as trusted", "method", r.Method, "sender", r.sender())
 	c.noteRefusal(r, r.sender()+" is not trusted")
 	r.Reply(sip.StatusForbidden, "Forbidden")
 }
@@ -76,7 +76,7 @@ func (c *Client) serve(in *sipx.Incoming) {
 		r.ok()
 		c.endedByServer(sipx.Get(r.Request, "Reason"))
 	case err != nil:
-		c.Log.Warn("request refused", "method", in.Method, "error", err)
+		c.log.Warn("request refused", "method", in.Method, "error", err)
 		r.Reply(sip.StatusBadRequest, "Bad Body")
 	case in.Method == sip.NOTIFY:
 		c.takeNotify(r)
@@ -127,7 +127,7 @@ func (c *Client) takeNotify(r request) {
 	c.link.affiliated = false
 	for _, tuple := range presence.Tuples {
 		for _, a := range tuple.Status.Affiliations {
-			if tuple.ID == c.ClientID && a.Status == body.Affiliated && sipx.SameURI(a.Group, c.Group) {
+			if tuple.ID == c.cfg.ClientID && a.Status == body.Affiliated && sipx.SameURI(a.Group, c.cfg.Group) {
 				c.link.affiliated = true
 			}
 		}
@@ -163,7 +163,7 @@ func (c *Client) takeAnnouncement(r request, text []byte) {
 		description, err = sdp.Parse(data)
 	}
 	if err != nil {
-		c.Log.Warn("MBMS announcement refused", "error", err)
+		c.log.Warn("MBMS announcement refused", "error", err)
 		r.Reply(sip.StatusBadRequest, "Bad Body")
 		return
 	}

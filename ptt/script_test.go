@@ -34,17 +34,7 @@ func newScript(t *testing.T, status func(*sip.Request) int, adjust ...func(*ptt.
 	for i := range s.ports {
 		s.ports[i] = udpPort(t)
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = listener.Close() })
-	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			s.serve(conn)
-		}
-	}()
-	camera := startMember(t, listener.Addr().String(), unit, adjust...)
+	camera := startMember(t, listen(t, s.serve), unit, adjust...)
 	camera.until("service", func(s ptt.Status) bool { return s.Ready })
 	return s, camera
 }

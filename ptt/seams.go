@@ -51,8 +51,6 @@ type Keyer = secure.Keyer
 // Key is an SRTP master key of 16 octets and its salt of 12.
 type Key = secure.Key
 
-var sdes Keyer = secure.SDES{}
-
 // ProvisionedKeys derives each call's keys from a secret of at least 16 octets
 // that the server has too.
 func ProvisionedKeys(secret []byte) (Keyer, error) { return secure.NewProvisioned(secret) }

@@ -2,15 +2,15 @@ package ptt_test
 
 import (
 	"math"
-	"net"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"bodycam/ptt"
 )
+
+func waitsForService(s ptt.Status) bool { return s.Transmit == ptt.Waiting && !s.Registered }
 
 func TestAPressWithoutServiceIsCarriedOutWhenItReturns(t *testing.T) {
 	for _, call := range []ptt.CallType{ptt.Chat, ptt.Prearranged} {
@@ -18,88 +18,35 @@ func TestAPressWithoutServiceIsCarriedOutWhenItReturns(t *testing.T) {
 			t.Parallel()
 			n := site{}.start(t)
 			// The camera's way to the server can be cut, while the viewer's stays.
-			way := newWay(t, n.Addr("tcp").String())
+			way := newWay(t)
 			viewer := n.join(desk, callType(call))
-			way.cut()
-			camera := n.start(unit, callType(call), func(c *ptt.Config) { c.Server = "tcp://" + way.Addr().String() })
+			camera := startMember(t, way.addr, unit, callType(call))
 			camera.Transmit(true)
 			if s := camera.until("the reason", func(s ptt.Status) bool { return s.Problem != "" }); s.Transmit != ptt.Waiting || s.Registered {
 				t.Errorf("without service: %+v", s)
 			}
-			way.restore()
+			way.leadTo(n.addr)
 			before := camera.is(ptt.Live).Grant
 			viewer.sees()
 
 			way.cut()
-			camera.is(ptt.Waiting)
+			camera.until("the outage", waitsForService)
 			camera.told(ptt.NoticeInterrupted, "")
-			way.restore()
+			way.leadTo(n.addr)
 			if after := camera.is(ptt.Live).Grant; after.VideoSSRC == before.VideoSSRC {
 				t.Error("the old grant was used in a new call")
 			}
 			viewer.sees()
 
 			way.cut()
-			camera.is(ptt.Waiting)
+			camera.until("the outage", waitsForService)
 			camera.Transmit(false)
 			encodes := camera.encodes.Load()
-			way.restore()
+			way.leadTo(n.addr)
 			if s := camera.until("the call", func(s ptt.Status) bool { return s.Call != "" }); s.Transmit != ptt.Idle || camera.encodes.Load() != encodes {
 				t.Errorf("a cancelled press was carried out: %+v", s)
 			}
 		})
-	}
-}
-
-// way is a TCP relay that can be cut.
-type way struct {
-	net.Listener
-	to   atomic.Pointer[string]
-	open chan []net.Conn // Holds the connections while the way is open.
-}
-
-func newWay(t *testing.T, to string) *way {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	w := &way{Listener: listener, open: make(chan []net.Conn, 1)}
-	w.to.Store(&to)
-	w.restore()
-	t.Cleanup(func() { _ = listener.Close() })
-	go func() {
-		for {
-			near, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			select {
-			case conns := <-w.open:
-				if far, err := net.Dial("tcp", *w.to.Load()); err == nil {
-					go relay(near, far)
-					go relay(far, near)
-				} else {
-					_ = near.Close()
-				}
-				w.open <- append(conns, near)
-			default:
-				_ = near.Close()
-			}
-		}
-	}()
-	return w
-}
-
-func relay(from, to net.Conn) {
-	_, _ = from.(*net.TCPConn).WriteTo(to)
-	_ = to.Close()
-}
-
-func (w *way) restore() { w.open <- nil }
-
-func (w *way) cut() {
-	for _, conn := range <-w.open {
-		_ = conn.Close()
 	}
 }
 
@@ -132,6 +79,7 @@ func TestStoppingEndsTheTransmissionTheCallAndTheRegistration(t *testing.T) {
 	camera := n.join(unit)
 	camera.Transmit(true)
 	camera.is(ptt.Live)
+	ptt.SetSignOffStep(camera.Client, patience)
 	camera.stop()
 	n.await(t, `(?s)unit7[^\n]*End Request.*unit7[^\n]*BYE.*unit7[^\n]*log off`)
 	camera.Transmit(true) // It must not hang.
@@ -219,19 +167,18 @@ func TestAPressOutlivesTheServerAndWaitsForAViewer(t *testing.T) {
 	for _, call := range []ptt.CallType{ptt.Chat, ptt.Prearranged} {
 		t.Run(string(call), func(t *testing.T) {
 			t.Parallel()
-			n := site{}.start(t)
-			way := newWay(t, n.Addr("tcp").String())
-			n.join(desk, callType(call))
-			camera := n.join(unit, callType(call), func(c *ptt.Config) { c.Server = "tcp://" + way.Addr().String() })
+			way := newWay(t)
+			n := way.serve(t)
+			viewer, camera := n.join(desk, callType(call)), n.join(unit, callType(call))
 			camera.Transmit(true)
 			camera.is(ptt.Live)
 			n.stop()
-			camera.is(ptt.Waiting)
+			camera.until("the outage", waitsForService)
+			viewer.stop()
 
-			n = site{}.start(t)
-			way.to.Store(new(n.Addr("tcp").String()))
+			n = way.serve(t)
 			n.await(t, `unit7[^\n]*(Transmission Rejected|INVITE[^\n]*: 4)`)
-			viewer := n.join(desk, callType(call))
+			viewer = n.join(desk, callType(call))
 			camera.is(ptt.Live)
 			viewer.sees()
 		})

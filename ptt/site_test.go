@@ -31,9 +31,12 @@ const (
 	other = "sip:unit9@example.org"
 )
 
+// patience is how long a test waits for something that is sure to happen.
+const patience = 40 * time.Second
+
 func eventually(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(40 * time.Second); !done(); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("still waiting for %s", what)
 		}
@@ -91,6 +94,7 @@ type network struct {
 	*server.Server
 	*journal
 	t    *testing.T
+	addr string // Where members connect.
 	stop func()
 }
 
@@ -116,7 +120,7 @@ members = [{user = %[3]q %[7]s}, {user = %[4]q, dispatcher = true}, {user = %[5]
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &network{srv, j, t, running(t, srv.Run)}
+	return &network{srv, j, t, srv.Addr("tcp").String(), running(t, srv.Run)}
 }
 
 // member is a client with a made-up camera and a sink that counts.
@@ -127,8 +131,9 @@ type member struct {
 	stop             func()
 	pictures, speech atomic.Int64
 	// blind keeps the camera and microphone from delivering.
-	blind   atomic.Bool
-	encodes atomic.Int64
+	blind    atomic.Bool
+	encodes  atomic.Int64
+	encoding sync.WaitGroup
 }
 
 func (n *network) join(user string, adjust ...func(*ptt.Config)) *member {
@@ -140,7 +145,7 @@ func (n *network) join(user string, adjust ...func(*ptt.Config)) *member {
 
 func (n *network) start(user string, adjust ...func(*ptt.Config)) *member {
 	n.t.Helper()
-	return startMember(n.t, n.Addr("tcp").String(), user, adjust...)
+	return startMember(n.t, n.addr, user, adjust...)
 }
 
 func startMember(t *testing.T, server, user string, adjust ...func(*ptt.Config)) *member {
@@ -158,6 +163,7 @@ func startMember(t *testing.T, server, user string, adjust ...func(*ptt.Config))
 	if m.Client, err = ptt.NewClient(c); err != nil {
 		t.Fatal(err)
 	}
+	t.Cleanup(m.encoding.Wait)
 	m.stop = running(t, m.Run)
 	return m
 }
@@ -204,14 +210,14 @@ func (m *member) encode(u ptt.Uplink) ptt.Encoder {
 	frame := amr.Frame{Good: true, Speech: make([]byte, map[amr.Band]int{amr.Wide: 17, amr.Narrow: 12}[u.Band])}
 	m.encodes.Add(1)
 	ctx, stop := context.WithCancel(context.Background())
-	go func() {
+	m.encoding.Go(func() {
 		for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
 			if !m.blind.Load() {
 				u.Video(h264.AccessUnit{Data: []byte(key), Key: true, Captured: time.Now()})
 				u.Speech(frame, time.Now())
 			}
 		}
-	}()
+	})
 	return encoder{stop}
 }
 

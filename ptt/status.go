@@ -32,9 +32,11 @@ type Status struct {
 	Ready bool `json:"ready"`
 	// Affiliated is set once the server has confirmed it.
 	Affiliated bool `json:"affiliated"`
-	// Call is the session type of the established call, or empty.
-	Call      string `json:"call,omitempty"`
-	Encrypted bool   `json:"encrypted"`
+	// Call is the session type of the established call, such as "chat",
+	// "prearranged" or "private" (TS 24.281 annex F.1), or empty.
+	Call string `json:"call,omitempty"`
+	// Encrypted is set if that call uses SRTP.
+	Encrypted bool `json:"encrypted"`
 
 	Transmit TransmitState `json:"transmit"`
 	// Wanted is set from a press until the wearer or the server ends it.

@@ -141,7 +141,7 @@ func TestLiveNeedsMediaToBeLeaving(t *testing.T) {
 
 func TestReceptionIsAskedForAndEnded(t *testing.T) {
 	t.Parallel()
-	n := site{}.start(t)
+	n := site{more: "[timers]\nt11 = \"5m\""}.start(t)
 	first, second, camera := n.join(desk), n.join(other), n.join(unit)
 	camera.Receive(true)
 	camera.told(ptt.NoticeReceptionFailed, "")
@@ -166,7 +166,7 @@ func TestReceptionIsAskedForAndEnded(t *testing.T) {
 
 func TestRemoteStartNeedsPermissionAndIsAlwaysLogged(t *testing.T) {
 	t.Parallel()
-	n := site{}.start(t)
+	n := newWay(t).serve(t)
 	n.join(desk)
 	refusing, allowing := n.join(unit), n.join(other, func(c *ptt.Config) { c.AllowRemoteStart = true })
 	for _, user := range []string{unit, other} {

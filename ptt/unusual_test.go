@@ -11,19 +11,28 @@ import (
 
 	"bodycam/ptt"
 	"bodycam/ptt/internal/body"
+	"bodycam/ptt/internal/sdp"
 	"bodycam/ptt/internal/sipx"
 )
 
 const (
 	alertRaised    = `<alert-ind type="Normal"><mcvideoBoolean>true`
 	alertCancelled = `<alert-ind type="Normal"><mcvideoBoolean>false`
+	// callIsFull is a Transmission Rejected with cause 1.
+	callIsFull = "\x81\xcc\x00\x03\x00\x00\x00\x01MCV1\x02\x02\x00\x01"
 )
+
+// holdingReinvites never gives a re-INVITE its final answer.
+func holdingReinvites(req *sip.Request) int {
+	if req.IsInvite() && sipx.HasToTag(req) {
+		return 100
+	}
+	return 200
+}
 
 func inCall(sessionType string) func(ptt.Status) bool {
 	return func(s ptt.Status) bool { return s.Call == sessionType }
 }
-
-func reinvite(req *sip.Request) bool { return req.IsInvite() && sipx.HasToTag(req) }
 
 func TestAPressEndsAmbientViewingAndGoesToTheGroup(t *testing.T) {
 	s, camera := newScript(t, always200, func(c *ptt.Config) { c.AllowAmbientViewing, c.Retry = true, time.Minute })
@@ -31,6 +40,20 @@ func TestAPressEndsAmbientViewingAndGoesToTheGroup(t *testing.T) {
 	camera.until("ambient viewing", func(s ptt.Status) bool { return s.Covert && !s.Wanted })
 	camera.Transmit(true)
 	if status := camera.is(ptt.Live); status.Covert || status.Remote || status.Call != body.Chat {
+		t.Errorf("got %+v", status)
+	}
+}
+
+func TestAnEmergencyDoesNotWaitForAnotherCallsRefresh(t *testing.T) {
+	s, camera := newScript(t, holdingReinvites, func(c *ptt.Config) { c.Retry = time.Minute })
+	s.call("private", "Session-Expires: 10\r\n", body.Info{SessionType: body.Private, CallingUser: desk})
+	s.awaitCount("the refresh", 1, having("INVITE sip:call2"))
+	camera.SetUrgency(ptt.Emergency)
+	if status := camera.Status(); status.Call == body.Private {
+		t.Fatalf("still in the private call: %+v", status)
+	}
+	s.awaitCount("its end", 1, having("BYE sip:call2"))
+	if status := camera.is(ptt.Live); status.Call != body.Chat {
 		t.Errorf("got %+v", status)
 	}
 }
@@ -114,16 +137,15 @@ func TestAnAlertFromBeforeARestartIsCancelled(t *testing.T) {
 }
 
 func TestAnEmergencyIsNotHeldUpByASlowUpgradeNorEndedBeforeIt(t *testing.T) {
-	s, camera := newScript(t, func(req *sip.Request) int {
-		if reinvite(req) {
-			return 100
-		}
-		return 200
-	}, func(c *ptt.Config) { c.Retry = time.Minute })
-	_, control, _ := s.ports[2].ReadFromUDP(make([]byte, 1500))
+	s, camera := newScript(t, holdingReinvites, func(c *ptt.Config) { c.Retry = time.Minute })
+	parts, _ := sipx.Body(s.awaitCount("the call", 1, having("INVITE "+psi)).(*sip.Request))
+	offer, err := sdp.Parse(parts.Find(body.TypeSDP))
+	if err != nil {
+		t.Fatal(err)
+	}
 	camera.SetUrgency(ptt.Emergency)
 	camera.await(t, `sent message="Transmission Request`)
-	_, _ = s.ports[2].WriteToUDP([]byte("\x81\xcc\x00\x03\x00\x00\x00\x01MCV1\x02\x02\x00\x01"), control) // Rejected: the call is full.
+	_, _ = s.ports[2].WriteToUDPAddrPort([]byte(callIsFull), offer.Line(sdp.Control).Addr)
 	camera.await(t, `received message="Transmission Rejected`)
 	s.respond(s.awaitCount("the upgrade", 1, having("INVITE sip:call1")).(*sip.Request), 200)
 	if status := camera.is(ptt.Live); !status.Wanted || camera.count("kind=denied") > 0 {
@@ -141,7 +163,7 @@ func TestMediaMovesWithAnAnswerInTheAck(t *testing.T) {
 	s.awaitCount("our offer", 1, having("SIP/2.0 200", "m=video"))
 	moved := udpPort(t)
 	s.send("ACK", 1, dialog, s.sdp(moved, ""))
-	_ = moved.SetReadDeadline(time.Now().Add(40 * time.Second))
+	_ = moved.SetReadDeadline(time.Now().Add(patience))
 	for packet := make([]byte, 1500); packet[1]&0x7f != 100; {
 		if _, err := moved.Read(packet); err != nil {
 			t.Fatal(err)

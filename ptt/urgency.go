@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"bodycam/ptt/internal/body"
+	"bodycam/ptt/internal/location"
 	"bodycam/ptt/internal/sipx"
 )
 
@@ -66,7 +67,7 @@ func (c *Client) setUrgency(wanted Urgency) {
 		return
 	}
 	c.reconnect.hurry()
-	if c.Encode != nil {
+	if c.cfg.Encode != nil {
 		c.setPress(true)
 	}
 }
@@ -116,13 +117,13 @@ func (c *Client) advanceAlert() {
 	if l == nil || u.alert == goal || u.alerting || u.alertRefused || !c.reached(u.alertAt) {
 		return
 	}
-	parts := body.Parts{body.Info{RequestURI: c.Group, Alert: body.Indicate(raise), ClientID: c.ClientID, FunctionalAlias: c.Alias}.Part()}
+	parts := body.Parts{body.Info{RequestURI: c.cfg.Group, Alert: body.Indicate(raise), ClientID: c.cfg.ClientID, FunctionalAlias: c.cfg.Alias}.Part()}
 	if raise {
-		parts = append(parts, body.Location{Report: c.position.Report(true)}.Part())
+		parts = append(parts, body.Location{Report: location.Report(c.position, true)}.Part())
 	}
 	before := u.alert
 	u.alerting, u.alert = true, alertUnsure
-	c.onLink(func() error { return l.Message(l.ctx, c.psi, parts...) }, func(err error) {
+	c.onLink(func() error { return l.Message(l.ctx, c.cfg.psi, parts...) }, func(err error) {
 		u.alerting = false
 		switch r, refused := errors.AsType[*sipx.Refusal](err); {
 		case !refused:
@@ -142,7 +143,7 @@ func (c *Client) advanceAlert() {
 // takeIndications reads what the server says of the group's urgency, in an INVITE,
 // an INFO or a MESSAGE. It never ends the wearer's own emergency: only they can.
 func (c *Client) takeIndications(k *call, info body.Info) {
-	if info.AlertReceived == body.Absent && !sipx.SameURI(info.CallingUser, c.User) { // Else it is about our own.
+	if info.AlertReceived == body.Absent && !sipx.SameURI(info.CallingUser, c.cfg.User) { // Else it is about our own.
 		switch {
 		case info.Alert == body.True || info.Emergency == body.True && k != nil && k.groupUrgency != Emergency:
 			c.notify(NoticeAlert, info.CallingUser, "emergency")

@@ -16,7 +16,7 @@ type Position struct {
 }
 
 // Report describes a position. An unknown one is reported as such, never as 0, 0.
-func (p Position) Report(emergency bool) *body.LocationReport {
+func Report(p Position, emergency bool) *body.LocationReport {
 	r := &body.LocationReport{Type: body.ReportNonEmergency}
 	if emergency {
 		r.Type = body.ReportEmergency
