@@ -170,7 +170,8 @@ func (a *agent) signals(s *status.Status) feedback.State {
 		Ready:      a.client == nil || s.Ready,
 		Offered:    slices.ContainsFunc(s.Streams, func(stream ptt.Stream) bool { return !stream.Wanted }),
 		Recording:  s.Recording,
-		Emergency:  s.Urgency != ptt.Normal,
+		Emergency:  s.Urgency == ptt.Emergency,
+		Peril:      s.Urgency == ptt.ImminentPeril,
 		LowBattery: s.Power.Low,
 		Fault:      len(s.Faults) > 0 || s.Evidence != nil && s.Evidence.LowSpace,
 	}

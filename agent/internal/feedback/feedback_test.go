@@ -172,6 +172,7 @@ func TestAGrantSwallowsNoOtherNews(t *testing.T) {
 		want  map[string]string
 	}{
 		{State{Emergency: true}, map[string]string{"buzz": "on@0 off@5 on@6 off@11 on@12 off@17 on@20 off@24", "live": "on@1"}},
+		{State{Peril: true}, map[string]string{"tone": "emergency@0 live@20"}},
 		{State{Recording: true}, map[string]string{"tone": "recording@0 live@1 recording@8"}},
 	} {
 		synctest.Test(t, func(t *testing.T) {

@@ -76,9 +76,6 @@ var table = [signalCount]row{
 	Stealth:          {name: "stealth on or off", buzz: "#..#####"},
 }
 
-// String returns the signal's name in the wearer's guide.
-func (s Signal) String() string { return table[s].name }
-
 // State is what is true now.
 type State struct {
 	// Ready means registered and able to call. Without it, NoService shows.
@@ -89,13 +86,15 @@ type State struct {
 	// counts only with it.
 	Live, Watched bool
 	// Offered is a stream that the receive button would accept.
-	Offered                                 bool
-	Recording, Emergency, LowBattery, Fault bool
+	Offered bool
+	// Peril shows as Emergency does, but the emergency button cannot cancel it.
+	Emergency, Peril             bool
+	Recording, LowBattery, Fault bool
 }
 
 func (s State) signals() [signalCount]bool {
 	return [signalCount]bool{
-		Emergency: s.Emergency, Watched: s.Live && s.Watched, Live: s.Live, Fault: s.Fault,
+		Emergency: s.Emergency || s.Peril, Watched: s.Live && s.Watched, Live: s.Live, Fault: s.Fault,
 		Queued: s.Queued, Waiting: s.Waiting, Recording: s.Recording, LowBattery: s.LowBattery,
 		Offered: s.Offered, Ready: s.Ready, NoService: !s.Ready,
 	}

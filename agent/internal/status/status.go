@@ -5,6 +5,7 @@ package status
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"unicode"
@@ -38,12 +39,7 @@ type Status struct {
 
 // Receiving reports whether any stream has been asked for.
 func (s *Status) Receiving() bool {
-	for _, stream := range s.Streams {
-		if stream.Wanted {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(s.Streams, func(stream ptt.Stream) bool { return stream.Wanted })
 }
 
 // WriteText writes the status for a person.
@@ -94,6 +90,7 @@ func (s *Status) lines() [][2]string {
 	add("recording", choose(s.Recording, "yes", "no"))
 	if e := s.Evidence; e != nil {
 		add("evidence", fmt.Sprintf("%d recordings on the camera, %d MB free", e.Pending, e.FreeBytes/1e6))
+		add("warning", choose(e.LowSpace, "storage is running low", ""))
 		add("warning", e.Warning)
 		add("upload", e.UploadError)
 	}
