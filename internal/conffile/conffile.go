@@ -27,16 +27,20 @@ type Document interface {
 // Load reads the file at path into doc and validates it. Fields that the file
 // does not mention keep their values.
 func Load(path string, doc Document) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxSize+1))
+	data, err := readUpTo(path, maxSize+1)
 	if err != nil {
 		return err
 	}
 	return Parse(path, data, doc)
+}
+
+func readUpTo(path string, limit int64) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return io.ReadAll(io.LimitReader(f, limit))
 }
 
 // Parse is Load for a file already read; name stands for it in errors. An error

@@ -3,6 +3,8 @@ package conffile
 import (
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -67,6 +69,26 @@ func TestReadsFilesAsPeopleSaveThem(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		} else if s.StateDir != "/var/lib/kamera-ü" || s.Live.BitrateKbps != 900 || s.Live.Wait.Duration != 30*time.Second {
 			t.Errorf("%s: read %+v, %+v", name, s, s.Live)
+		}
+	}
+}
+
+func TestCredentialFilesAreReadAsSavedAndNeverQuoted(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "secret")
+	for saved, want := range map[string]string{
+		wide("\ufeffhush\r\n", false):           "hush\n",
+		"":                                      "is empty",
+		strings.Repeat("hush", maxTextFile/4+1): "larger than 1 MiB",
+		"hush\xfc":                              "not UTF-8",
+	} {
+		if err := os.WriteFile(path, []byte(saved), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if text, err := ReadText(path); string(text) != want && !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%.20q: got %.20q, %v; want %q", saved, text, err, want)
+		}
+		if _, err := ReadRoots(path); err == nil || strings.Contains(err.Error(), "hush") {
+			t.Errorf("%.20q as certificates: %v", saved, err)
 		}
 	}
 }

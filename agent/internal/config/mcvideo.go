@@ -2,12 +2,9 @@ package config
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -15,9 +12,6 @@ import (
 	"bodycam/internal/conffile"
 	"bodycam/ptt"
 )
-
-// maxCredentialFile holds a whole bundle of root certificates.
-const maxCredentialFile = 1 << 20
 
 // MCVideo is the section [mcvideo].
 type MCVideo struct {
@@ -109,24 +103,11 @@ func (r *credentialReader) fail(key string, err error) {
 
 func (r *credentialReader) file(key, path string) []byte {
 	r.config.resolve(&path)
-	f, err := os.Open(path)
+	text, err := conffile.ReadText(path)
 	if err != nil {
 		r.fail(key, err)
-		return nil
 	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxCredentialFile+1))
-	if err == nil && (len(data) == 0 || len(data) > maxCredentialFile) {
-		err = fmt.Errorf("%s is empty, or larger than 1 MiB", path)
-	}
-	if err == nil {
-		data, err = conffile.Text(data)
-	}
-	if err != nil {
-		r.fail(key, err)
-		return nil
-	}
-	return data
+	return text
 }
 
 // secret returns a value given in the file, or in a file of its own.
@@ -157,13 +138,13 @@ func (r *credentialReader) mediaKeys(text string) ptt.Keyer {
 }
 
 func (r *credentialReader) tls(m *MCVideo) *tls.Config {
-	config := &tls.Config{}
-	if m.CAFile != "" {
-		config.RootCAs = x509.NewCertPool()
-		if pem := r.file("ca_file", m.CAFile); pem != nil && !config.RootCAs.AppendCertsFromPEM(pem) {
-			r.fail("ca_file", errors.New("holds no PEM certificate"))
-		}
+	caFile := m.CAFile
+	r.config.resolve(&caFile)
+	roots, err := conffile.ReadRoots(caFile)
+	if err != nil {
+		r.fail("ca_file", err)
 	}
+	config := &tls.Config{RootCAs: roots}
 	switch {
 	case m.CertFile == "" && m.KeyFile == "":
 	case m.CertFile == "" || m.KeyFile == "":

@@ -3,13 +3,11 @@ package update
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"time"
 	"unicode"
@@ -123,11 +121,11 @@ func (c *Config) client() (*ddi.Client, error) {
 	}
 	token := c.Token
 	if c.TokenFile != "" {
-		data, err := os.ReadFile(c.TokenFile)
+		data, err := conffile.ReadText(c.TokenFile)
 		if err != nil {
 			return nil, fmt.Errorf("update.token_file: %w", err)
 		}
-		if token = strings.TrimSpace(strings.TrimPrefix(string(data), "\ufeff")); !isToken(token) {
+		if token = strings.TrimSpace(string(data)); !isToken(token) {
 			return nil, fmt.Errorf("update.token_file: %s must hold the token and nothing else", c.TokenFile)
 		}
 	}
@@ -145,16 +143,11 @@ func (c *Config) client() (*ddi.Client, error) {
 }
 
 func (c *Config) tls() (*tls.Config, error) {
-	secure := &tls.Config{MinVersion: tls.VersionTLS12}
-	if c.CAFile != "" {
-		roots, err := os.ReadFile(c.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("update.ca_file: %w", err)
-		}
-		if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM(roots) {
-			return nil, fmt.Errorf("update.ca_file: %s holds no PEM certificate", c.CAFile)
-		}
+	roots, err := conffile.ReadRoots(c.CAFile)
+	if err != nil {
+		return nil, fmt.Errorf("update.ca_file: %w", err)
 	}
+	secure := &tls.Config{RootCAs: roots}
 	if c.CertFile != "" {
 		cert, err := tls.LoadX509KeyPair(c.CertFile, c.KeyFile)
 		if err != nil {

@@ -7,19 +7,19 @@ import (
 	"crypto/md5"
 	"crypto/sha256"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
 	"net"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
+
+	"bodycam/internal/conffile"
 )
 
 // putTimeout lets a segment through a link of 100 kbit/s.
@@ -36,7 +36,7 @@ type bucket struct {
 func connect(cfg *Config) (*bucket, error) {
 	secret := cfg.SecretKey
 	if cfg.SecretKeyFile != "" {
-		data, err := os.ReadFile(cfg.SecretKeyFile)
+		data, err := conffile.ReadText(cfg.SecretKeyFile)
 		if err != nil {
 			return nil, fmt.Errorf("secret_key_file: %w", err)
 		}
@@ -44,21 +44,15 @@ func connect(cfg *Config) (*bucket, error) {
 			return nil, fmt.Errorf("secret_key_file: %s is empty", cfg.SecretKeyFile)
 		}
 	}
+	roots, err := conffile.ReadRoots(cfg.CAFile)
+	if err != nil {
+		return nil, fmt.Errorf("ca_file: %w", err)
+	}
 	transport := &http.Transport{
 		DialContext:           (&net.Dialer{Timeout: 30 * time.Second}).DialContext,
-		TLSClientConfig:       &tls.Config{},
+		TLSClientConfig:       &tls.Config{RootCAs: roots},
 		TLSHandshakeTimeout:   30 * time.Second,
 		ResponseHeaderTimeout: 2 * time.Minute,
-	}
-	if cfg.CAFile != "" {
-		data, err := os.ReadFile(cfg.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("ca_file: %w", err)
-		}
-		transport.TLSClientConfig.RootCAs = x509.NewCertPool()
-		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(data) {
-			return nil, fmt.Errorf("ca_file: %s holds no PEM certificate", cfg.CAFile)
-		}
 	}
 	endpoint, err := url.Parse(cfg.Endpoint)
 	if err != nil {

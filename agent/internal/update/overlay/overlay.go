@@ -14,7 +14,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 
@@ -48,7 +47,7 @@ func (*table) Validate() error { return nil }
 
 // ReadKeys reads one or more Ed25519 public keys from a PEM file.
 func ReadKeys(path string) ([]ed25519.PublicKey, error) {
-	data, err := os.ReadFile(path)
+	data, err := conffile.ReadText(path)
 	if err != nil {
 		return nil, err
 	}
