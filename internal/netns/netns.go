@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	vns "github.com/vishvananda/netns"
@@ -104,14 +105,33 @@ func (h *Host) returning(f func()) {
 }
 
 // Connect joins the test's namespace to the host by a veth pair whose ends are
-// both called name, and gives each end its addresses, in CIDR form.
+// both called name, and gives each end its addresses, in CIDR form. It
+// returns once the link passes packets.
 func (h *Host) Connect(name string, here, there []string) {
 	h.t.Helper()
 	must(h.t, netlink.LinkAdd(&netlink.Veth{
 		LinkAttrs: netlink.LinkAttrs{Name: name, TxQLen: 1000}, PeerName: name, PeerNamespace: netlink.NsFd(h.ns), PeerTxQLen: 1000,
 	}))
 	configure(h.t, name, here)
-	h.Do(func() { configure(h.t, name, there) })
+	h.Do(func() {
+		configure(h.t, name, there)
+		awaitCarrier(h.t, name)
+	})
+	awaitCarrier(h.t, name)
+}
+
+// awaitCarrier is needed because the kernel may take a second to notice the peer,
+// and drops what is sent until then.
+func awaitCarrier(t *testing.T, name string) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		link, err := netlink.LinkByName(name)
+		must(t, err)
+		if state := link.Attrs().OperState; state != netlink.OperDown && state != netlink.OperLowerLayerDown {
+			return
+		}
+	}
+	t.Fatalf("%s has no carrier", name)
 }
 
 func configure(t *testing.T, name string, addrs []string) {

@@ -32,5 +32,8 @@ func (s Signal) Wait(ctx context.Context, limit time.Duration) {
 	}
 }
 
-// Sleep returns when d has passed or ctx has ended.
-func Sleep(ctx context.Context, d time.Duration) { Signal(nil).Wait(ctx, d) }
+// Sleep returns when d has passed or ctx has ended, and reports whether ctx goes on.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	Signal(nil).Wait(ctx, d)
+	return ctx.Err() == nil
+}

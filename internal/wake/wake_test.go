@@ -12,7 +12,12 @@ func TestWhatEndsAWait(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
 		s := New()
-		wait, sleep := func() { s.Wait(ctx, time.Minute) }, func() { Sleep(ctx, time.Minute) }
+		wait := func() { s.Wait(ctx, time.Minute) }
+		sleep := func() {
+			if goesOn := Sleep(ctx, time.Minute); goesOn != (ctx.Err() == nil) {
+				t.Errorf("Sleep() = %v with %v", goesOn, ctx.Err())
+			}
+		}
 		for _, step := range []struct {
 			name          string
 			before, block func()

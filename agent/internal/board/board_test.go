@@ -89,9 +89,10 @@ func TestMissingDevicesAreReportedAndTakenUpWhenTheyAppear(t *testing.T) {
 	eventually(t, "two faults", func() bool { return len(b.Health().Faults) == 2 })
 	must(t, os.Mkdir(dir, 0o700))
 	eventually(t, "no faults", func() bool { return len(b.Health().Faults) == 0 })
-	if level, _ := os.ReadFile(dir + "/led"); string(level) != "1\n" {
-		t.Errorf("the live LED is %q", level)
-	}
+	eventually(t, "the live LED is lit", func() bool {
+		level, _ := os.ReadFile(dir + "/led")
+		return string(level) == "1\n"
+	})
 	must(t, os.WriteFile(dir+"/button", []byte("10"), 0))
 	if got := <-b.Events(); got != (Event{Receive, Toggle}) {
 		t.Errorf("got %+v", got)

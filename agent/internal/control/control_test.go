@@ -9,10 +9,12 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 )
 
-// serve echoes each request as the status, in a folder too deep for a socket's name.
-func serve(t testing.TB) (home *Home, dir string) {
+// serve calls before and then echoes each request as the status, in a folder too
+// deep for a socket's name.
+func serve(t testing.TB, before func()) (home *Home, dir string) {
 	dir = filepath.Join(t.TempDir(), strings.Repeat("deep/", 30))
 	home, err := Claim(dir)
 	if err != nil {
@@ -26,6 +28,7 @@ func serve(t testing.TB) (home *Home, dir string) {
 	var done sync.WaitGroup
 	done.Go(func() {
 		Serve(ctx, listener, func(r Request) Reply {
+			before()
 			echo, _ := json.Marshal(r)
 			return Reply{Status: echo}
 		})
@@ -35,19 +38,27 @@ func serve(t testing.TB) (home *Home, dir string) {
 }
 
 func TestOneAgentAnswersAndRefusesACrowd(t *testing.T) {
-	home, dir := serve(t)
+	arrived, release := make(chan struct{}, maxClients+1), make(chan struct{})
+	_, dir := serve(t, func() { arrived <- struct{}{}; <-release })
 	if _, err := Claim(dir); err == nil {
 		t.Error("a second agent got the folder")
 	}
-	if got, err := Ask(dir, Request{"transmit", "start"}); string(got) != `{"control":"transmit","action":"start"}` {
-		t.Fatalf("got %s, %v", got, err)
+	var crowd sync.WaitGroup
+	defer crowd.Wait()
+	defer close(release)
+	for range maxClients {
+		crowd.Go(func() {
+			if got, err := Ask(dir, Request{"transmit", "start"}); string(got) != `{"control":"transmit","action":"start"}` {
+				t.Errorf("got %s, %v", got, err)
+			}
+		})
 	}
-	for range 2 * maxClients {
-		conn, err := net.Dial("unix", socketPath(home.dir))
-		if err != nil {
-			t.Fatal(err)
+	for range maxClients {
+		select {
+		case <-arrived:
+		case <-time.After(time.Minute):
+			t.Fatal("the crowd was not let in")
 		}
-		defer conn.Close()
 	}
 	if _, err := Ask(dir, Request{}); err == nil || err.Error() != "too many clients" {
 		t.Errorf("got %v", err)
@@ -57,7 +68,7 @@ func TestOneAgentAnswersAndRefusesACrowd(t *testing.T) {
 func FuzzRequest(f *testing.F) {
 	f.Add([]byte(`{"control":"record"}`))
 	f.Add([]byte(`{"control":[`))
-	home, _ := serve(f)
+	home, _ := serve(f, func() {})
 	f.Fuzz(func(t *testing.T, request []byte) {
 		conn, err := net.Dial("unix", socketPath(home.dir))
 		if err != nil {

@@ -17,6 +17,7 @@ import (
 
 	"bodycam/codec/amr"
 	"bodycam/codec/h264"
+	"bodycam/internal/netns"
 )
 
 // unit returns a stand-in picture, which is a key unit if its name is upper case.
@@ -105,6 +106,9 @@ func TestBrokenDisplayIsReportedAndReopened(t *testing.T) {
 
 // pion's depacketizer stands in for the display.
 func TestRTPDisplayGetsEveryPictureAtItsTime(t *testing.T) {
+	if !netns.Isolate(t) { // On a shared loopback, another test's stray packet could arrive.
+		return
+	}
 	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/url"
@@ -14,6 +15,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -102,6 +104,7 @@ type camera struct {
 	server *fleettest.Server
 	net    *network
 	local  string
+	chance rand.Source // for one process at a time
 
 	mu         sync.Mutex
 	stateDir   string
@@ -133,7 +136,7 @@ type process struct {
 func newCamera(t *testing.T, extra string) *camera {
 	c := &camera{
 		t: t, server: fleettest.NewServer(t, 5*time.Minute), stateDir: t.TempDir(), local: filepath.Join(t.TempDir(), "bodycam.toml"),
-		versions: map[string]string{"A": "1.0", "B": "0.9"}, order: []string{"A", "B"}, left: map[string]int{"A": 3, "B": 3},
+		versions: map[string]string{"A": "1.0", "B": "0.9"}, order: []string{"A", "B"}, left: map[string]int{"A": 3, "B": 3}, chance: rand.NewPCG(1, 1),
 	}
 	c.server.Register("unit7", "secret")
 	c.net = serve(t, c.server)
@@ -192,7 +195,7 @@ func (c *camera) runAgent(ctx context.Context, afterBoot bool) (reboot bool) {
 		c.t.Error(err)
 		return false
 	}
-	p.engine, p.bootID = p, bootID
+	p.engine, p.bootID, p.random = p, bootID, c.chance
 	p.connect = func() (*ddi.Client, error) { return ddi.New(benchURL, "DEFAULT", "unit7", "secret", p), nil }
 	ctx, p.end = context.WithCancel(ctx)
 	defer p.end()
@@ -218,7 +221,19 @@ func get[T any](c *camera, f func() T) (value T) {
 func (c *camera) set(conditions Conditions) { c.with(func() { c.conditions = conditions }) }
 func (c *camera) running() string           { return get(c, func() string { return c.versions[c.booted] }) }
 func (c *camera) agent() *process           { return get(c, func() *process { return c.process }) }
-func (c *camera) powerCycle()               { c.with(c.cut) }
+
+// powerCycle lets the agent finish what it does at this instant, so that its
+// files hold still for the copy.
+func (c *camera) powerCycle() {
+	synctest.Wait()
+	c.with(c.cut)
+}
+
+// pass lets time go by, and then whatever is due at the last instant.
+func pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
 
 // cut leaves the dying process its folder, and the next one a copy as of now.
 func (c *camera) cut() {
@@ -352,11 +367,12 @@ func (c *camera) assign(files ...fleettest.File) *fleettest.Action {
 // await gives a condition two simulated hours.
 func (c *camera) await(what string, ok func() bool) {
 	c.t.Helper()
+	synctest.Wait()
 	for range 7200 {
 		if ok() {
 			return
 		}
-		time.Sleep(time.Second)
+		pass(time.Second)
 	}
 	c.t.Fatalf("never %s; status %+v", what, c.agent().Status())
 }
@@ -389,6 +405,6 @@ func (c *camera) staysOn(version string) {
 			c.t.Fatalf("after %d power cycles the camera runs %q, want %q", i, got, version)
 		}
 		c.powerCycle()
-		time.Sleep(10 * time.Second)
+		pass(10 * time.Second)
 	}
 }

@@ -3,6 +3,7 @@ package update
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"path"
@@ -82,6 +83,7 @@ func (c *crowd) run(t *testing.T, period time.Duration) {
 		c.server.Register(id, id)
 		u, err := New(Config{Server: benchURL.String(), ConfigOnly: true}, Options{StateDir: dir, Host: idleHost{}, Log: silent})
 		check(t, err)
+		u.random = rand.NewPCG(uint64(i), 1)
 		u.connect = func() (*ddi.Client, error) { return ddi.New(benchURL, "DEFAULT", id, id, c), nil }
 		cameras.Go(func() { u.Run(ctx) })
 	}

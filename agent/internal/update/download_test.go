@@ -73,9 +73,9 @@ func TestDownload(t *testing.T) {
 		a := c.assign(file)
 		c.await("under way", func() bool { return l.sent.Load() > 10_000 })
 		c.set(Conditions{Transmitting: true})
-		time.Sleep(200 * time.Millisecond)
+		pass(200 * time.Millisecond)
 		before, open := l.sent.Load(), l.open.Load()
-		if time.Sleep(20 * time.Minute); open != 0 || l.sent.Load() != before {
+		if pass(20 * time.Minute); open != 0 || l.sent.Load() != before {
 			t.Fatalf("%d connections stayed open, and %d bytes were sent", open, l.sent.Load()-before)
 		}
 		c.set(Conditions{Recording: true})
@@ -125,7 +125,7 @@ func TestDownload(t *testing.T) {
 		var l link
 		l.attach(c, asItIs)
 		c.expect(c.server.Assign("unit7", fleettest.Assignment{Files: []fleettest.File{file}, DownloadOnly: true}), fleettest.Downloaded, "")
-		time.Sleep(time.Hour)
+		pass(time.Hour)
 		c.staysOn("1.0")
 		c.expect(c.assign(file), fleettest.Finished, "1.1")
 		sentOnce(t, &l)

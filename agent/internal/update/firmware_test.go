@@ -29,7 +29,7 @@ func TestGoodFirmwareIsConfirmedAndReported(t *testing.T) {
 		c.set(Conditions{HasBattery: true, Battery: 30})
 		a := c.assign(bundle("1.1"))
 		c.expect(a, fleettest.Finished, "firmware 1.1 runs and passed the health check")
-		time.Sleep(time.Second)
+		pass(time.Second)
 		got := c.server.Attributes("unit7")
 		for key, want := range map[string]string{"firmware": "1.1", "slot": "B", "battery_percent": "30", "modem": "EC25", "last_fault": strings.Repeat("é", 64)} {
 			if got[key] != want {
@@ -93,7 +93,7 @@ func cutEverywhere(t *testing.T, name, extra string, work, after func(*camera)) 
 			c.with(func() { c.cutAt = c.effects + step })
 			work(c)
 			c.with(func() { reached, c.cutAt = c.effects >= c.cutAt, 0 })
-			time.Sleep(5 * time.Second)
+			pass(5 * time.Second)
 			after(c)
 		})
 	}
@@ -113,7 +113,7 @@ func TestForcedUpdateWaitsForTheWearer(t *testing.T) {
 			held := func(installs int) {
 				t.Helper()
 				c.set(busy)
-				time.Sleep(20 * time.Minute)
+				pass(20 * time.Minute)
 				if get(c, func() bool { return c.installs != installs || c.exits != nil }) {
 					t.Fatalf("went ahead:\n%s", a.History())
 				}
@@ -133,11 +133,11 @@ func TestForcedUpdateWaitsForTheWearer(t *testing.T) {
 		a := c.assign(bundle("1.1"))
 		for range 700 { // Enough changes of reason to break the server's quota.
 			c.set(Conditions{Recording: true})
-			time.Sleep(2 * time.Second)
+			pass(2 * time.Second)
 			c.set(Conditions{})
-			time.Sleep(5 * time.Second)
+			pass(5 * time.Second)
 		}
-		time.Sleep(100 * time.Second)
+		pass(100 * time.Second)
 		if get(c, func() int { return c.installs }) != 0 {
 			t.Fatal("installed in a short pause")
 		}
@@ -147,7 +147,7 @@ func TestForcedUpdateWaitsForTheWearer(t *testing.T) {
 		a := c.assign(bundle("1.1+sick"))
 		c.awaitPhase("trial")
 		c.set(Conditions{Emergency: true})
-		time.Sleep(30 * time.Minute)
+		pass(30 * time.Minute)
 		if got := c.running(); got != "1.1+sick" {
 			t.Fatalf("runs %s", got)
 		}
@@ -194,7 +194,7 @@ func TestCancel(t *testing.T) {
 				a := c.assign(bundle("1.1"))
 				c.await(name, func() bool { return reached(c) })
 				a.SetState(how)
-				time.Sleep(20 * time.Minute)
+				pass(20 * time.Minute)
 				if a.State() != fleettest.Cancelled || c.agent().Status().Phase != "idle" {
 					t.Fatalf("%s, %+v", a.State(), c.agent().Status())
 				}
@@ -218,7 +218,7 @@ func TestMaintenanceWindow(t *testing.T) {
 		a := c.server.Assign("unit7", fleettest.Assignment{Files: []fleettest.File{bundle("1.1")}, Window: "unavailable"})
 		held := func(phase string) {
 			t.Helper()
-			time.Sleep(30 * time.Minute)
+			pass(30 * time.Minute)
 			if s := c.agent().Status(); s.Phase != phase || s.Waiting != "the maintenance window is closed" {
 				t.Fatalf("%+v", s)
 			}
@@ -236,7 +236,7 @@ func TestMaintenanceWindow(t *testing.T) {
 func TestConfirmation(t *testing.T) {
 	assignment := fleettest.Assignment{Files: []fleettest.File{bundle("1.1")}, NeedsConsent: true}
 	held := func(t *testing.T, a *fleettest.Action) {
-		if time.Sleep(time.Hour); a.State() != fleettest.Unconfirmed {
+		if pass(time.Hour); a.State() != fleettest.Unconfirmed {
 			t.Fatal(a.State())
 		}
 	}
@@ -262,7 +262,7 @@ func TestWrongClockMakesTheUpdateWait(t *testing.T) {
 			return false
 		})
 		a := c.assign(bundle("1.1"))
-		if time.Sleep(time.Hour); !strings.HasSuffix(a.History(), "waiting: the camera's clock is wrong: it is 48 h from the server's") {
+		if pass(time.Hour); !strings.HasSuffix(a.History(), "waiting: the camera's clock is wrong: it is 48 h from the server's") {
 			t.Fatal(a.History())
 		}
 		c.server.Intercept(nil)
@@ -320,7 +320,7 @@ func TestRefusedNotesDoNotStallTheUpdate(t *testing.T) {
 			return refused
 		})
 		a := c.assign(bundle("1.1"))
-		time.Sleep(3 * time.Hour)
+		pass(3 * time.Hour)
 		c.expect(a, fleettest.Finished, "1.1")
 	})
 }
@@ -330,7 +330,7 @@ func TestRecordingsComeFirstOnTheDisk(t *testing.T) {
 		a := c.assign(bundle("1.1"))
 		c.awaitPhase("downloaded")
 		c.set(Conditions{Recording: true, LowSpace: true})
-		time.Sleep(time.Minute)
+		pass(time.Minute)
 		if left, _ := filepath.Glob(filepath.Join(c.agent().store.dir, "*.download")); left != nil || !strings.HasSuffix(a.History(), "recordings need the space") {
 			t.Fatalf("%v is left:\n%s", left, a.History())
 		}

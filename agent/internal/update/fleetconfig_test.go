@@ -19,7 +19,7 @@ func (c *camera) runsAt(kbps int) {
 			c.t.Fatalf("the bit rate is %d, want %d", got, kbps)
 		}
 		c.powerCycle()
-		time.Sleep(10 * time.Second)
+		pass(10 * time.Second)
 	}
 }
 
@@ -67,7 +67,7 @@ func TestFleetConfiguration(t *testing.T) {
 		check(t, err)
 		check(t, os.WriteFile(c.local, append(own, "\nhealthy_for = '3m'"...), 0o600))
 		c.powerCycle()
-		time.Sleep(2 * time.Minute)
+		pass(2 * time.Minute)
 		c.runsAt(1500)
 		if fault := c.server.Attributes("unit7")["update_fault"]; !strings.Contains(fault, "not in use") || inUse() != c.local {
 			t.Errorf("the fault is %q, and %s is in use", fault, inUse())
@@ -92,7 +92,7 @@ func TestPressThatWaitsForTheLinkDoesNotBlockTheRevert(t *testing.T) {
 		a := c.assign(key.Sign(t, 1, "[live]\nmood = 'offline'"))
 		c.awaitPhase("trial")
 		c.set(Conditions{Transmitting: true})
-		if time.Sleep(10 * time.Minute); c.agent().Status().Phase != "reverting" {
+		if pass(10 * time.Minute); c.agent().Status().Phase != "reverting" {
 			t.Fatalf("%+v", c.agent().Status())
 		}
 		c.set(Conditions{Transmitting: true, Emergency: true, Recording: true, Stranded: true, HasBattery: true, Battery: 5})

@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"math/rand/v2"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -18,6 +19,7 @@ import (
 	"bodycam/agent/internal/update/ddi"
 	"bodycam/agent/internal/update/progress"
 	"bodycam/agent/internal/update/rauc"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -56,6 +58,7 @@ type Updater struct {
 
 	connect      func() (*ddi.Client, error)
 	client       *ddi.Client // of the last poll
+	random       rand.Source // spreads the polls
 	schedule     *ddi.Schedule
 	offer        progress.Offer
 	offeredAt    time.Time
@@ -80,7 +83,7 @@ func New(cfg Config, o Options) (*Updater, error) {
 	u := &Updater{
 		cfg: cfg, policy: cfg.policy(), choice: o.Choice, version: o.Version, host: o.Host, log: o.Log,
 		store: s, watch: watch{host: o.Host}, engine: rauc.Service{}, connect: cfg.client,
-		bootID: strings.TrimSpace(string(bootID)), judged: cfg.ConfigOnly,
+		bootID: strings.TrimSpace(string(bootID)), judged: cfg.ConfigOnly, random: rand.NewPCG(rand.Uint64(), rand.Uint64()),
 	}
 	u.publish("")
 	return u, nil
@@ -89,7 +92,7 @@ func New(cfg Config, o Options) (*Updater, error) {
 // Run works until ctx ends. Faults are retried, and shown by Status.
 func (u *Updater) Run(ctx context.Context) {
 	u.started = time.Now()
-	u.schedule = ddi.NewSchedule(u.started, u.cfg.spread())
+	u.schedule = ddi.NewSchedule(u.started, u.cfg.spread(), u.random)
 	defer u.watch.pause()
 	for ctx.Err() == nil {
 		pause := u.turn(ctx)
@@ -99,10 +102,7 @@ func (u *Updater) Run(ctx context.Context) {
 			return
 		}
 		if pause > 0 {
-			select {
-			case <-time.After(pause):
-			case <-ctx.Done():
-			}
+			wake.Sleep(ctx, pause)
 		}
 	}
 }

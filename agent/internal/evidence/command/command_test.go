@@ -250,7 +250,9 @@ func TestEncryptedRecording(t *testing.T) {
 	c := newCamera(t, string(tool(t, secret, "age-keygen", "-y")))
 	data, err := os.ReadFile(filepath.Join(c.dir, "00000000.bcev"))
 	must(t, err)
-	if bytes.Contains(data, []byte("moof")) || bytes.Contains(data, []byte("latitude")) {
+	// Every fragment has this box. Four bytes alone could turn up in ciphertext by chance.
+	fragment := []byte("\x00\x00\x00\x10mfhd")
+	if bytes.Contains(data, fragment) || bytes.Contains(data, []byte("latitude")) {
 		t.Error("the camera holds footage or positions in the clear")
 	}
 	out := t.TempDir()
@@ -264,7 +266,7 @@ func TestEncryptedRecording(t *testing.T) {
 	content := readAsDocumented(t, data, write(t, []byte(c.want(true, "", "key", "--config", "c"))), identity)
 	film, err := os.ReadFile(exported + ".mp4")
 	must(t, err)
-	if !bytes.Equal(content[2], film) || !bytes.Contains(content[3], []byte(`"latitude":59.25`)) || string(content[4]) != `{"cause":"stopped"}` {
+	if !bytes.Equal(content[2], film) || !bytes.Contains(film, fragment) || !bytes.Contains(content[3], []byte(`"latitude":59.25`)) || string(content[4]) != `{"cause":"stopped"}` {
 		t.Errorf("media equal: %v; events %s; end %s", bytes.Equal(content[2], film), content[3], content[4])
 	}
 }

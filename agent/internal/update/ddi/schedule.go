@@ -17,6 +17,7 @@ const (
 // Schedule says when a device may next turn to the server. It spreads a fleet
 // that starts together and keeps it spread. It does no I/O.
 type Schedule struct {
+	random   *rand.Rand
 	due      time.Time
 	interval time.Duration
 	failures int
@@ -24,15 +25,18 @@ type Schedule struct {
 }
 
 // NewSchedule places the first poll at random within spread of now.
-func NewSchedule(now time.Time, spread time.Duration) *Schedule {
-	return &Schedule{due: now.Add(rand.N(spread + 1)), interval: max(spread, shortestSleep), holding: true}
+func NewSchedule(now time.Time, spread time.Duration, random rand.Source) *Schedule {
+	s := &Schedule{random: rand.New(random), interval: max(spread, shortestSleep), holding: true}
+	s.due = now.Add(s.below(spread + 1))
+	return s
+}
+
+func (s *Schedule) below(d time.Duration) time.Duration {
+	return time.Duration(s.random.Int64N(int64(d)))
 }
 
 // Due is the time of the next poll.
 func (s *Schedule) Due() time.Time { return s.due }
-
-// Interval is the server's polling time.
-func (s *Schedule) Interval() time.Duration { return s.interval }
 
 // Open reports whether a request may be sent now. It may not before the first
 // poll, nor between a failure and the poll that follows it.
@@ -47,7 +51,7 @@ func (s *Schedule) Polled(now time.Time, sleep time.Duration) {
 		s.failures = 0
 	}
 	s.holding = false
-	s.due = now.Add(s.interval*4/5 + rand.N(s.interval*2/5))
+	s.due = now.Add(s.interval*4/5 + s.below(s.interval*2/5))
 }
 
 // Failed backs off. A server that answers 429 or 503 is asked ever more rarely
@@ -60,5 +64,5 @@ func (s *Schedule) Failed(now time.Time, err error) {
 		wait = min(s.interval<<(s.failures-1), max(s.interval, longestRest))
 		wait = max(wait, min(e.RetryAfter, longestSleep))
 	}
-	s.due = now.Add(wait + rand.N(wait))
+	s.due = now.Add(wait + s.below(wait))
 }
