@@ -42,7 +42,7 @@ type Options struct {
 	Log     *slog.Logger
 }
 
-// agent holds the parts. Those below hub, player and board are nil when absent.
+// agent holds the parts. Client, modem, recorder and updater are nil when absent.
 type agent struct {
 	Options
 	config *config.Config
@@ -149,15 +149,15 @@ func (a *agent) optional(part string, err error) bool {
 // startParts returns a channel that is closed when they have all stopped.
 func (a *agent) startParts(ctx context.Context) <-chan struct{} {
 	var parts sync.WaitGroup
-	start := func(ctx context.Context, name string, run func(context.Context) error) {
+	start := func(name string, run func(context.Context) error) {
 		parts.Go(func() {
 			if err := run(ctx); err != nil {
 				a.Log.Error(name+" has stopped", "error", err)
 			}
 		})
 	}
-	start(ctx, "capture", a.hub.Run)
-	start(ctx, "playout", a.player.Run)
+	start("capture", a.hub.Run)
+	start("playout", a.player.Run)
 	parts.Go(func() { a.board.Run(ctx) })
 	parts.Go(func() { a.intents.run(ctx, func() bool { return a.exit.Load() == int32(update.Restart) }) })
 	// The modem stays online until the client has signed off.
@@ -166,13 +166,13 @@ func (a *agent) startParts(ctx context.Context) <-chan struct{} {
 		var offline context.CancelFunc
 		online, offline = context.WithCancel(context.WithoutCancel(ctx))
 		parts.Go(func() { defer offline(); a.client.Run(ctx) })
-		start(ctx, "the watch on addresses", func(ctx context.Context) error { return watchNetwork(ctx, func() { a.client.NetworkChanged() }) })
+		start("the watch on addresses", func(ctx context.Context) error { return watchNetwork(ctx, func() { a.client.NetworkChanged() }) })
 	}
 	if a.modem != nil {
-		start(online, "the modem", a.modem.Run)
+		parts.Go(func() { a.modem.Run(online) })
 	}
 	if a.recorder != nil {
-		start(ctx, "evidence", a.recorder.Run)
+		start("evidence", a.recorder.Run)
 	}
 	if a.updater != nil {
 		parts.Go(func() { a.updater.Run(ctx) })
@@ -182,7 +182,7 @@ func (a *agent) startParts(ctx context.Context) <-chan struct{} {
 	}
 	if m := a.config.Metrics; m != nil {
 		if server, err := metrics.Listen(*m, a.samples, a.Log); a.optional("metrics", err) {
-			start(ctx, "metrics", server.Run)
+			start("metrics", server.Run)
 		}
 	}
 	stopped := make(chan struct{})

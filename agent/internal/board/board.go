@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"bodycam/agent/internal/feedback"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -47,7 +48,7 @@ type Board struct {
 	hooks      Hooks
 	log        *slog.Logger
 	events     chan Event
-	changed    chan struct{}
+	changed    wake.Signal
 	indicators [4]*indicator
 
 	mu      sync.Mutex
@@ -59,10 +60,10 @@ type Board struct {
 func New(c Config, hooks Hooks, log *slog.Logger) *Board {
 	b := &Board{
 		config: c, hooks: hooks, log: log, faults: map[string]string{}, reading: Reading{RatePercent: 100},
-		events: make(chan Event, maxEvents), changed: make(chan struct{}, 1),
+		events: make(chan Event, maxEvents), changed: wake.New(),
 	}
 	for i, line := range c.Indicators.lines() {
-		b.indicators[i] = &indicator{line: line, changed: make(chan struct{}, 1)}
+		b.indicators[i] = &indicator{line: line, changed: wake.New()}
 	}
 	outputs := feedback.Outputs{Status: b.indicators[0].set, Live: b.indicators[1].set, Record: b.indicators[2].set, Tone: hooks.Tone}
 	if c.Indicators.Vibration != "" { // Without a motor, a stop waits for no buzz.
@@ -118,7 +119,7 @@ func (b *Board) keep(ctx context.Context, key string, work func() error) {
 		if err == nil || ctx.Err() != nil {
 			return
 		}
-		if b.report(key, err); !sleep(ctx, retryAfter) {
+		if b.report(key, err); !wake.Sleep(ctx, retryAfter) {
 			return
 		}
 	}
@@ -142,22 +143,5 @@ func (b *Board) report(key string, err error) {
 	default:
 		b.log.Info("device works again", "device", key)
 	}
-	notify(b.changed)
-}
-
-func notify(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-// sleep returns false if the context ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	b.changed.Raise()
 }

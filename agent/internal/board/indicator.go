@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"bodycam/hal/gpio"
+	"bodycam/internal/wake"
 )
 
 // indicator holds the level that an output should have, so that one which is
@@ -12,12 +13,12 @@ import (
 type indicator struct {
 	line    Line
 	on      atomic.Bool
-	changed chan struct{}
+	changed wake.Signal
 }
 
 func (i *indicator) set(on bool) {
 	i.on.Store(on)
-	notify(i.changed)
+	i.changed.Raise()
 }
 
 func (b *Board) drive(ctx context.Context, i *indicator) error {

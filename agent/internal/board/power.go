@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"bodycam/hal/power"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -79,7 +80,7 @@ func (b *Board) watchPower(ctx context.Context) {
 			p.temperature(celsius, err == nil)
 		}
 		b.publish(p.Reading)
-		if !sleep(ctx, p.Interval.Or(10*time.Second)) {
+		if !wake.Sleep(ctx, p.Interval.Or(10*time.Second)) {
 			return
 		}
 	}
@@ -94,7 +95,7 @@ func (b *Board) publish(r Reading) {
 		b.log.Warn("power state changed", "low", r.Low, "empty", r.Empty, "hot", r.Hot, "percent", r.Percent, "celsius", r.Celsius)
 	}
 	if r != before {
-		notify(b.changed)
+		b.changed.Raise()
 	}
 }
 

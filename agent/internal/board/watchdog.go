@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"bodycam/hal/watchdog"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -48,7 +49,7 @@ func (b *Board) feed(ctx context.Context, key string, w watchdog.Watchdog) error
 		} else if ctx.Err() == nil {
 			b.log.Warn("no progress; the watchdog is not fed", "timeout", w.Timeout())
 		}
-		if !sleep(ctx, w.Timeout()/4) {
+		if !wake.Sleep(ctx, w.Timeout()/4) {
 			return nil
 		}
 	}

@@ -35,6 +35,11 @@ type Finding struct {
 	Detail, Fix string
 }
 
+// Failure returns a finding of the level Fail.
+func Failure(subject, detail, fix string) Finding {
+	return Finding{Subject: subject, Level: Fail, Detail: detail, Fix: fix}
+}
+
 // Check tries one device or service.
 type Check struct {
 	Name string

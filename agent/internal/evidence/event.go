@@ -48,7 +48,6 @@ type Position struct {
 	Latitude  float64 `json:"latitude"`
 	Longitude float64 `json:"longitude"`
 	Altitude  float64 `json:"altitude,omitempty"`
-	Accuracy  float64 `json:"accuracy,omitempty"`
 }
 
 // entry is a line of the event log.
@@ -72,7 +71,7 @@ func (e Event) bounded() *Event {
 	if e.Position != nil {
 		p := *e.Position
 		e.Position = &p
-		if sum := p.Latitude + p.Longitude + p.Altitude + p.Accuracy; math.IsNaN(sum) || math.IsInf(sum, 0) {
+		if sum := p.Latitude + p.Longitude + p.Altitude; math.IsNaN(sum) || math.IsInf(sum, 0) {
 			e.Position, e.Detail = nil, "not a number"
 		}
 	}

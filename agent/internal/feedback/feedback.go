@@ -5,6 +5,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"bodycam/internal/wake"
 )
 
 // Outputs are called from Run, and only on a change. Any may be nil.
@@ -26,7 +28,7 @@ type Shown struct {
 // call them.
 type Feedback struct {
 	outputs Outputs
-	changed chan struct{}
+	changed wake.Signal
 
 	mu      sync.Mutex
 	machine *machine
@@ -35,7 +37,7 @@ type Feedback struct {
 // New returns feedback that shows NoService. In stealth the LEDs stay dark and
 // tones silent; vibration goes on.
 func New(outputs Outputs, stealth bool) *Feedback {
-	return &Feedback{outputs: outputs, changed: make(chan struct{}, 1), machine: newMachine(time.Now(), stealth)}
+	return &Feedback{outputs: outputs, changed: wake.New(), machine: newMachine(time.Now(), stealth)}
 }
 
 // Set shows a state and announces what has newly become true. The end of Live
@@ -80,10 +82,7 @@ func (f *Feedback) update(change func(*machine, time.Time)) {
 	f.mu.Lock()
 	change(f.machine, time.Now())
 	f.mu.Unlock()
-	select {
-	case f.changed <- struct{}{}:
-	default:
-	}
+	f.changed.Raise()
 }
 
 // Run drives the outputs until the context ends, and leaves them off. It wakes

@@ -28,13 +28,9 @@ func Doctor(ctx context.Context, c Config, stateDir string, running *Status) []d
 	defer cancel()
 	seen, err := modem.Survey(ctx, o)
 	if err != nil {
-		return []doctor.Finding{failure("modem", err.Error(), portAdvice(err))}
+		return []doctor.Finding{doctor.Failure("modem", err.Error(), portAdvice(err))}
 	}
 	return judge(Describe(seen, time.Now()), o, false)
-}
-
-func failure(subject, detail, fix string) doctor.Finding {
-	return doctor.Finding{Subject: subject, Level: doctor.Fail, Detail: detail, Fix: fix}
 }
 
 const silentAdvice = "check that modem.port is the AT port and not the diagnostic or NMEA one, and keep ModemManager off it"
@@ -53,7 +49,7 @@ func portAdvice(err error) string {
 
 func judge(s Status, o modem.Options, running bool) []doctor.Finding {
 	if !s.Responding {
-		return []doctor.Finding{failure("modem", strings.TrimSuffix("not answering: "+s.LastFault, ": "), "check the module's power and USB link; "+silentAdvice)}
+		return []doctor.Finding{doctor.Failure("modem", strings.TrimSuffix("not answering: "+s.LastFault, ": "), "check the module's power and USB link; "+silentAdvice)}
 	}
 	findings := []doctor.Finding{{Subject: "modem", Detail: s.describeModule()}, judgeSIM(s, running)}
 	if s.SIM == modem.SIMReady {
@@ -116,13 +112,13 @@ func judgeData(s Status, o modem.Options, running bool) doctor.Finding {
 	iface, err := modem.FindInterface(o)
 	switch {
 	case err != nil:
-		return failure(name, err.Error(), "load the module's network driver (qmi_wwan or cdc_ether), and name its interface in modem.interface")
+		return doctor.Failure(name, err.Error(), "load the module's network driver (qmi_wwan or cdc_ether), and name its interface in modem.interface")
 	case !running:
 		return doctor.Finding{Subject: name, Detail: "interface " + iface + " is there; the agent makes the data call"}
 	case s.LastFault == "":
-		return failure(name, s.describeData(), "wait for the registration and the data call, then run doctor again")
+		return doctor.Failure(name, s.describeData(), "wait for the registration and the data call, then run doctor again")
 	}
-	return failure(name, s.describeData(), "the latest fault was: "+s.LastFault)
+	return doctor.Failure(name, s.describeData(), "the latest fault was: "+s.LastFault)
 }
 
 func judgePosition(s Status, running bool) doctor.Finding {

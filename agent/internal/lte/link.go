@@ -37,9 +37,9 @@ func New(c Config, stateDir string, log *slog.Logger) (*Link, error) {
 	return l, nil
 }
 
-// Run drives the modem until ctx ends, and leaves it powered. Its result is
-// always nil: faults appear in the status.
-func (l *Link) Run(ctx context.Context) error {
+// Run drives the modem until ctx ends, and leaves it powered. Faults appear in
+// the status.
+func (l *Link) Run(ctx context.Context) {
 	if l.lineName != "" {
 		if err := l.setPower(true); err != nil {
 			l.log.Warn("modem: cannot drive the power line", "error", err)
@@ -51,7 +51,6 @@ func (l *Link) Run(ctx context.Context) error {
 			l.log.Warn("modem: cannot release the power line", "error", err)
 		}
 	}
-	return nil
 }
 
 func (l *Link) setPower(on bool) error {

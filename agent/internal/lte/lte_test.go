@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -80,10 +81,11 @@ func TestPowerLineIsActiveOnlyDuringACycle(t *testing.T) {
 		}
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
-		go func() { _ = l.Run(ctx) }()
+		go l.Run(ctx)
 		expect := func(wait time.Duration, want string) {
 			t.Helper()
 			time.Sleep(wait)
+			synctest.Wait()
 			if level, _ := os.ReadFile(line); string(level) != want+"\n" {
 				t.Fatalf("the line is %q, want %s", level, want)
 			}
@@ -130,18 +132,19 @@ func TestDoctorSaysWhatToFix(t *testing.T) {
 	}
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	stopped := make(chan error)
-	go func() { stopped <- l.Run(ctx) }()
-	for s := l.Status(); ctx.Err() == nil && (!s.Online || s.Signal.RSRP == 0 || s.Position.Taken.IsZero()); s = l.Status() {
+	var driver sync.WaitGroup
+	driver.Go(func() { l.Run(ctx) })
+	known := func(s modem.Status) bool {
+		return s.Online && s.Operator != "" && s.Signal.RSRP != 0 && !s.Position.Taken.IsZero() && s.EMBMS == modem.Unsupported
+	}
+	for ctx.Err() == nil && !known(l.Status()) {
 		time.Sleep(10 * time.Millisecond)
 	}
 	running := Describe(l.Status(), time.Now())
 	expect(&running, 0, "Test, Net", "RSRP -95 dBm", "45.50000, -73.25000", "online on wwan0", "unicast only")
 	expect(nil, 1, "in use")
 	cancel()
-	if err := <-stopped; err != nil {
-		t.Fatal(err)
-	}
+	driver.Wait()
 	expect(nil, 0, "Detail:ready", "Test, Net", "RSRP -95 dBm", "45.50000, -73.25000")
 	sim.SetCoverage(2)
 	expect(nil, 1, "antenna")

@@ -17,6 +17,7 @@ import (
 	"bodycam/codec/amr"
 	"bodycam/codec/h264"
 	"bodycam/hal/audio"
+	"bodycam/internal/wake"
 )
 
 const (
@@ -47,7 +48,7 @@ type Player struct {
 	log         *slog.Logger
 	openSpeaker func(sink string) (audio.Speaker, error)
 
-	soundReady chan struct{}
+	soundReady wake.Signal
 	pictures   chan *h264.AccessUnit // waiting for the display
 	spare      chan *h264.AccessUnit // buffers to reuse
 
@@ -62,7 +63,7 @@ type Player struct {
 func New(cfg Config, log *slog.Logger) *Player {
 	p := &Player{
 		cfg: cfg, log: log, openSpeaker: audio.OpenSpeaker,
-		soundReady: make(chan struct{}, 1),
+		soundReady: wake.New(),
 		pictures:   make(chan *h264.AccessUnit, maxPictures),
 		spare:      make(chan *h264.AccessUnit, maxPictures),
 	}
@@ -104,7 +105,7 @@ func (p *Player) Tone(pcm []int16) {
 		return
 	}
 	p.tones = append(p.tones, pcm...)
-	p.wakeSpeaker()
+	p.soundReady.Raise()
 }
 
 // Health returns the state of the devices and the counts since the start.
@@ -133,13 +134,6 @@ func (p *Player) Open(user string, band amr.Band) *Stream {
 		p.log.Warn("too many streams to play", "user", user, "limit", maxStreams)
 	}
 	return s
-}
-
-func (p *Player) wakeSpeaker() {
-	select {
-	case p.soundReady <- struct{}{}:
-	default:
-	}
 }
 
 // report records a device's state in its Health field, and logs each change.
@@ -181,7 +175,7 @@ func (s *Stream) Speech(frame amr.Frame, _ time.Time) {
 	defer p.mu.Unlock()
 	if !s.closed && p.cfg.Speaker != "" {
 		s.jitter.push(frame, time.Now(), &p.health)
-		p.wakeSpeaker()
+		p.soundReady.Raise()
 	}
 }
 
@@ -196,5 +190,5 @@ func (s *Stream) Close() {
 	if p.shown == s {
 		p.shown = nil
 	}
-	p.wakeSpeaker() // which frees the decoder
+	p.soundReady.Raise() // which frees the decoder
 }

@@ -24,7 +24,7 @@ func Doctor(ctx context.Context, cfg Config) []doctor.Finding {
 		keys, err := overlay.ReadKeys(cfg.ConfigKeysFile)
 		f := doctor.Finding{Subject: "fleet configuration keys", Detail: fmt.Sprintf("%d trusted", len(keys))}
 		if err != nil {
-			f = failed(f.Subject, err.Error(), "put the output of \"openssl pkey -in KEY -pubout\" in update.config_keys_file")
+			f = doctor.Failure(f.Subject, err.Error(), "put the output of \"openssl pkey -in KEY -pubout\" in update.config_keys_file")
 		}
 		found = append(found, f)
 	}
@@ -35,14 +35,14 @@ func tryServer(ctx context.Context, cfg Config) doctor.Finding {
 	const subject = "update server"
 	client, err := cfg.client()
 	if err != nil {
-		return failed(subject, err.Error(), "correct the file, and let the agent's user read it")
+		return doctor.Failure(subject, err.Error(), "correct the file, and let the agent's user read it")
 	}
 	p, err := client.Poll(ctx)
 	if err != nil {
-		return failed(subject, blameClock(err).Error(), "check the link, the clock, update.server, update.ca_file and the credentials")
+		return doctor.Failure(subject, blameClock(err).Error(), "check the link, the clock, update.server, update.ca_file and the credentials")
 	}
 	if skew := time.Since(p.ServerTime).Abs(); !p.ServerTime.IsZero() && skew > progress.MaxSkew {
-		return failed(subject, fmt.Sprintf("the camera's clock is %.0f h from the server's", skew.Hours()), "set the clock; updates wait until then")
+		return doctor.Failure(subject, fmt.Sprintf("the camera's clock is %.0f h from the server's", skew.Hours()), "set the clock; updates wait until then")
 	}
 	return doctor.Finding{Subject: subject, Detail: fmt.Sprintf("%s accepts %s and wants a poll every %s", cfg.Server, cfg.ID, p.Sleep)}
 }
@@ -50,11 +50,7 @@ func tryServer(ctx context.Context, cfg Config) doctor.Finding {
 func tryRAUC(ctx context.Context) doctor.Finding {
 	system, err := rauc.Service{}.System(ctx)
 	if err != nil {
-		return failed("RAUC", err.Error(), "check \"rauc status\"; on a system without A/B slots, set update.config_only = true")
+		return doctor.Failure("RAUC", err.Error(), "check \"rauc status\"; on a system without A/B slots, set update.config_only = true")
 	}
 	return doctor.Finding{Subject: "RAUC", Detail: fmt.Sprintf("%s runs from %s and updates %s", system.Compatible, system.Booted.Name, system.Other.Name)}
-}
-
-func failed(subject, detail, fix string) doctor.Finding {
-	return doctor.Finding{Subject: subject, Level: doctor.Fail, Detail: detail, Fix: fix}
 }

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -62,7 +61,7 @@ type Uploader struct {
 	conditions Conditions
 	status     Status
 	emergency  bool               // of the transfer under way
-	interrupt  context.CancelFunc // ends that transfer; nil if there is none
+	interrupt  context.CancelFunc // ends that transfer; nil before the first
 }
 
 type job struct {
@@ -261,9 +260,7 @@ func (u *Uploader) step(ctx context.Context, store *bucket, j *job) error {
 		j.receipt.Confirmed = names[0]
 		// On a full disk there is no receipt, and a restart repeats some work.
 		if data, err := json.Marshal(j.receipt); err == nil {
-			file := filepath.Join(j.dir, receiptName)
-			_ = os.Remove(file + ".tmp") // a link there would be written through
-			_ = durable.WriteFile(file, data, 0o600)
+			_ = durable.WriteFile(filepath.Join(j.dir, receiptName), data, 0o600)
 		}
 		return nil
 	}

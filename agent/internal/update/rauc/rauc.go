@@ -19,9 +19,6 @@ const (
 	installTimeout = 2 * time.Hour   // a large image, written at idle priority
 )
 
-// ErrBusy means that RAUC is installing.
-var ErrBusy = errors.New("RAUC is busy with an installation")
-
 // Refusal is RAUC's verdict on a bundle, as opposed to a failure to reach RAUC.
 type Refusal string
 
@@ -65,7 +62,7 @@ func idle(ctx context.Context, timeout time.Duration, do func(session) error) er
 		return err
 	}
 	if operation != "idle" {
-		return ErrBusy
+		return errors.New("RAUC is busy with an installation")
 	}
 	return do(s)
 }
