@@ -40,6 +40,14 @@ func capture(t *testing.T, link, peer string) (path string, stop func()) {
 	return path, func() { await("capture ends"); dumpcap.Stop() }
 }
 
+// useUnclaimedPorts has the calling thread's namespace hand out ports that tshark
+// does not take for another protocol's, as it does some forty of the usual range.
+func useUnclaimedPorts(t *testing.T) {
+	if err := os.WriteFile("/proc/sys/net/ipv4/ip_local_port_range", []byte("61000 65000"), 0); err != nil {
+		t.Fatal(err)
+	}
+}
+
 // packet is what tshark makes of a frame.
 type packet struct {
 	fromCamera      bool
@@ -51,8 +59,9 @@ func dissect(t *testing.T, pcap string) (packets []packet) {
 	tshark := func(args ...string) string {
 		return rig.Run(t, "tshark", slices.Concat([]string{"-n", "-r", pcap, "--enable-heuristic", "rtcp_udp"}, args)...)
 	}
-	// It warns of every slice that it does not decode slices, and of TCP's own repeats and resets.
-	const faults = "_ws.malformed or _ws.expert.severity >= error or (_ws.expert.severity >= warning and not h264 and not tcp.analysis.flags and not tcp.flags.reset == 1)"
+	// It warns at every slice that it does not decode slices, and of TCP's own repeats and resets.
+	const faults = "_ws.malformed or _ws.expert.severity >= error or (_ws.expert.severity >= warning and " +
+		"not (h264 or tcp.analysis.flags or tcp.options.sack.dsack or tcp.flags.reset == 1))"
 	if bad := tshark("-Y", faults, "-V"); bad != "" {
 		t.Errorf("tshark finds fault:\n%.6000s", bad)
 	}
@@ -82,6 +91,7 @@ func TestTheWireAsOthersSeeIt(t *testing.T) {
 	}
 	host := netns.NewHost(t)
 	host.Connect("lte0", []string{"192.0.2.1/24"}, []string{"192.0.2.2/24"})
+	useUnclaimedPorts(t)
 	config := strings.Replace(rig.OpenServer("192.0.2.1:5060", rival), `{user = "`+rival+`"`, `{priority = 9, user = "`+rival+`"`, 1)
 	server := rig.StartServer(t, config+"transmitters = 1\npreemptive_priority = 9\n")
 	rig.StartDispatcher(t, server.URL("tcp"), filepath.Join(t.TempDir(), "desk.mp4"))
@@ -89,6 +99,7 @@ func TestTheWireAsOthersSeeIt(t *testing.T) {
 	pcap, stopCapture := capture(t, "lte0", "192.0.2.2")
 	var camera *rig.Camera
 	host.Do(func() {
+		useUnclaimedPorts(t)
 		camera = rig.StartCamera(t, rig.MCVideo(server.URL("tcp"), rig.Unit)+rig.SmallSources+"[buttons]\ntransmit = \"file:button\"\n")
 	})
 	camera.AwaitReady()
@@ -97,7 +108,7 @@ func TestTheWireAsOthersSeeIt(t *testing.T) {
 		time.Sleep(300 * time.Millisecond) // Time in which nothing may be sent.
 		camera.Button("button")
 		grants = append(grants, *camera.AwaitTransmit(ptt.Live).Grant)
-		time.Sleep(1500 * time.Millisecond)
+		camera.AwaitFrames(50)
 		end()
 		camera.AwaitTransmit(ptt.Idle)
 	}
@@ -165,7 +176,9 @@ func checkDecodable(t *testing.T, pcap, videoPort, audioPort string) {
 	rig.WriteFile(t, dir, "heard.awb", "#!AMR-WB\n"+string(frames))
 
 	pictures := watch.Luma(t, video, 80, 60)
-	if len(pictures) < 20 || watch.SquaredError(pictures[0], pictures[len(pictures)-1]) < 10 {
+	// The pattern repeats, so no one pair of pictures is sure to differ.
+	moved := func(p []byte) bool { return watch.SquaredError(pictures[0], p) >= 10 }
+	if len(pictures) < 20 || !slices.ContainsFunc(pictures[len(pictures)-10:], moved) {
 		t.Errorf("%d pictures, or they do not move", len(pictures))
 	}
 	levels := watch.Loudness(t, speech)

@@ -187,15 +187,7 @@ func TestExportBeginsBeforeThePressInLipSync(t *testing.T) {
 	ff(t, "ffmpeg", "-f", "lavfi", "-i", "color=black:s=64x48:r=25:d=1,negate=enable='eq(n,10)'", "-f", "lavfi", "-i",
 		"aevalsrc='if(between(t,0.4,0.44),0.9,0)':s=16000:d=1", "-map", "0", "-pix_fmt", "yuv420p", dir+"/scene.y4m", "-map", "1", dir+"/scene.wav")
 	c := rig.StartCamera(t, fmt.Sprintf("[camera]\nsource = 'file:%s/scene.y4m'\n[microphone]\nsource = 'file:%[1]s/scene.wav'\n[evidence]\npre_event = '2s'\n", dir))
-	c.Await("five seconds of video", func(s rig.Status) bool {
-		var status struct {
-			Capture struct {
-				Frames int `json:"frames_encoded"`
-			}
-		}
-		must(t, json.Unmarshal(s.JSON, &status))
-		return status.Capture.Frames > 5*25
-	})
+	c.AwaitFrames(5 * 25)
 	c.Ctl("record", "start")
 	id := awaitListing(t, c, func(l listing) bool { return l.Seconds > 7 }).ID
 	stopRecording(t, c)

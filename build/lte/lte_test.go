@@ -15,6 +15,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"bodycam/build/internal/rig"
+	"bodycam/build/internal/watch"
 	"bodycam/internal/netns"
 	"bodycam/modem/modemtest"
 	"bodycam/ptt"
@@ -173,11 +174,7 @@ func (b *bench) awaitPictures(pattern string) {
 	count := func() (frames int) {
 		files, _ := filepath.Glob(pattern)
 		for _, file := range files {
-			// A file that is being written may end in mid-frame, which is an error.
-			out, _ := exec.Command("ffprobe", "-v", "quiet", "-select_streams", "v", "-count_frames",
-				"-show_entries", "stream=nb_read_frames", "-of", "default=nw=1:nk=1", file).Output()
-			n, _ := strconv.Atoi(strings.TrimSpace(string(out)))
-			frames += n
+			frames += watch.PicturesSoFar(file)
 		}
 		return frames
 	}

@@ -116,12 +116,12 @@ func (w *shift) awaitRest() {
 // recorded does something within one recording.
 func (w *shift) recorded(do func()) {
 	w.awaitRest()
-	push(w.t, w.camera, "record")
+	w.camera.Button("record")
 	id := detailsOf(w.t, w.camera.Await("recording", func(s rig.Status) bool { return s.Recording })).Evidence.ID
 	began := time.Now()
 	do()
 	w.recordings[id] = time.Since(began)
-	push(w.t, w.camera, "record")
+	w.camera.Button("record")
 	w.camera.Await("the end of the recording", func(s rig.Status) bool { return !detailsOf(w.t, s).Evidence.Busy })
 }
 
@@ -141,8 +141,8 @@ func (w *shift) transmit() {
 func (w *shift) tapTwice() {
 	for range 3 {
 		before := len(w.camera.Lines())
-		push(w.t, w.camera, "transmit")
-		push(w.t, w.camera, "transmit")
+		w.camera.Button("transmit")
+		w.camera.Button("transmit")
 		rig.Eventually(w.t, "the second press", func() bool { return logged(w.camera.Process, before, "control=transmit action=stop") })
 		w.awaitRest()
 		w.counts["presses cancelled at once"]++
@@ -176,7 +176,7 @@ func (w *shift) receive() {
 	before := shown()
 	w.partner.Ctl("transmit", "start")
 	if s := w.camera.Await("a stream on offer", func(s rig.Status) bool { return s.Streams != nil }); !s.Streams[0].Wanted {
-		push(w.t, w.camera, "receive")
+		w.camera.Button("receive")
 	}
 	rig.Eventually(w.t, "pictures on the display", func() bool { return shown() > before })
 	w.partner.Ctl("transmit", "stop")

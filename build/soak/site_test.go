@@ -124,13 +124,8 @@ func newSite(t *testing.T) *site {
 	return s
 }
 
-// push presses and releases a button. Unlike rig.Camera.Button it takes no time.
-func push(t *testing.T, c *rig.Camera, button string) {
-	must(t, os.WriteFile(filepath.Join(c.Dir, button), []byte("10"), 0))
-}
-
 func (s *site) press(wanted bool) {
-	push(s.t, s.camera, "transmit")
+	s.camera.Button("transmit")
 	s.camera.Await("the press to be taken", func(c rig.Status) bool { return c.Wanted == wanted })
 }
 

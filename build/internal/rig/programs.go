@@ -10,7 +10,6 @@ import (
 	"strings"
 	"sync"
 	"syscall"
-	"time"
 
 	"bodycam/ptt"
 )
@@ -160,7 +159,8 @@ func (c *Camera) Ctl(control, action string) {
 	Run(c.t, Binary(c.t, "bodycam"), "ctl", "--config", c.Config, control, action)
 }
 
-// Button presses and releases a button that is configured as "file:NAME".
+// Button presses and releases a button that is configured as "file:NAME". Such a
+// button does not bounce, so it need not be held.
 func (c *Camera) Button(name string) {
 	c.t.Helper()
 	var fifo *os.File
@@ -170,11 +170,8 @@ func (c *Camera) Button(name string) {
 		return err == nil
 	})
 	defer fifo.Close()
-	for _, level := range []string{"1", "0"} {
-		_, err := fifo.WriteString(level)
-		must(c.t, err)
-		time.Sleep(80 * time.Millisecond) // Longer than a contact bounces.
-	}
+	_, err := fifo.WriteString("10")
+	must(c.t, err)
 }
 
 // Status is the part of the agent's status that most tests need.
@@ -182,6 +179,9 @@ type Status struct {
 	ptt.Status
 	Recording bool     `json:"recording"`
 	Faults    []string `json:"faults"`
+	Capture   struct {
+		Encoded int `json:"frames_encoded"`
+	} `json:"capture"`
 	// JSON is the whole.
 	JSON json.RawMessage `json:"-"`
 }
@@ -225,6 +225,13 @@ func (c *Camera) Await(what string, done func(Status) bool) (s Status) {
 func (c *Camera) AwaitReady() Status {
 	c.t.Helper()
 	return c.Await("service", func(s Status) bool { return s.Ready })
+}
+
+// AwaitFrames waits until n more pictures have been encoded.
+func (c *Camera) AwaitFrames(n int) {
+	c.t.Helper()
+	before := c.Status().Capture.Encoded
+	c.Await(fmt.Sprint(n, " more pictures"), func(s Status) bool { return s.Capture.Encoded >= before+n })
 }
 
 // AwaitTransmit waits for a transmit state.

@@ -46,6 +46,15 @@ func Packets(t rig.T, path string) (times []float64, sizes []int) {
 	return times, sizes
 }
 
+// PicturesSoFar counts what can be decoded of a file that is still being written,
+// which may be absent or end in mid-frame.
+func PicturesSoFar(path string) int {
+	out, _ := exec.Command("ffprobe", "-v", "quiet", "-select_streams", "v", "-count_frames",
+		"-show_entries", "stream=nb_read_frames", "-of", "default=nw=1:nk=1", path).Output()
+	n, _ := strconv.Atoi(strings.TrimSpace(string(out)))
+	return n
+}
+
 // Loudness returns the RMS level, from 0 to 1, of each 10 ms of sound from time 0.
 func Loudness(t rig.T, path string) (levels []float64) {
 	t.Helper()
