@@ -1,6 +1,8 @@
 package secure
 
 import (
+	"encoding/binary"
+	"errors"
 	"sync"
 
 	"github.com/pion/rtcp"
@@ -12,8 +14,14 @@ import (
 // index or a rollover counter.
 const Overhead = 20
 
-// replayWindow spans several seconds of video, so that a retransmission passes.
-const replayWindow = 2048
+// The fixed headers, each of which ends with the SSRC.
+const rtpHeader, rtcpHeader = 12, 8
+
+var (
+	errShort     = errors.New("the packet is shorter than its header")
+	errReplay    = errors.New("the packet is a replay, or too old")
+	errExhausted = errors.New("the key has protected all the packets that it may")
+)
 
 // Context protects, or checks, one direction of one media line; never both. It
 // is safe for concurrent use. A nil Context leaves packets in the clear.
@@ -21,30 +29,43 @@ const replayWindow = 2048
 // Each method writes its result over dst, growing it if need be. dst may be the
 // packet itself.
 type Context struct {
-	key Key
+	key       Key
+	broadcast bool
 
-	mu   sync.Mutex
-	srtp *srtp.Context
-	rtp  rtp.Header
-	rtcp rtcp.Header
+	mu sync.Mutex
+	// srtp never lets go of an SSRC. So the indices are kept in sources, and given
+	// to it with each packet, and it is replaced at each sweep.
+	srtp    *srtp.Context
+	sources sources
+	rtp     rtp.Header
+	rtcp    rtcp.Header
 }
 
 // NewContext returns a context for unicast.
-func NewContext(key Key) (*Context, error) { return newContext(key) }
+func NewContext(key Key) (*Context, error) { return newContext(key, false) }
 
 // NewBroadcastContext returns a context whose RTP packets each carry the rollover
 // counter (RFC 4771 mode 3), so that MBMS receivers can join in mid-stream.
-func NewBroadcastContext(key Key) (*Context, error) {
-	return newContext(key, srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1))
-}
+func NewBroadcastContext(key Key) (*Context, error) { return newContext(key, true) }
 
-func newContext(key Key, options ...srtp.ContextOption) (*Context, error) {
-	options = append(options, srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
-	c, err := srtp.CreateContext(key[:16], key[16:], srtp.ProtectionProfileAeadAes128Gcm, options...)
-	if err != nil {
+func newContext(key Key, broadcast bool) (*Context, error) {
+	c := &Context{key: key, broadcast: broadcast, sources: sources{active: map[uint32]source{}, resting: map[uint32]marks{}}}
+	if err := c.renew(); err != nil {
 		return nil, err
 	}
-	return &Context{key: key, srtp: c}, nil
+	return c, nil
+}
+
+func (c *Context) renew() error {
+	var options []srtp.ContextOption
+	if c.broadcast {
+		options = append(options, srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1))
+	}
+	fresh, err := srtp.CreateContext(c.key[:16], c.key[16:], srtp.ProtectionProfileAeadAes128Gcm, options...)
+	if err == nil {
+		c.srtp = fresh
+	}
+	return err
 }
 
 // Uses reports whether the context has this key. A session refresh that repeats
@@ -54,31 +75,83 @@ func (c *Context) Uses(key Key) bool { return c != nil && c.key == key }
 // SealRTP protects an RTP packet. An SSRC and index must never be sealed with
 // two different contents.
 func (c *Context) SealRTP(dst, packet []byte) ([]byte, error) {
-	return c.apply(dst, packet, func() ([]byte, error) { return c.srtp.EncryptRTP(dst, packet, &c.rtp) })
+	return c.apply(dst, packet, rtpHeader, func(ssrc uint32, s source) ([]byte, source, error) {
+		index := s.rtp.extend(binary.BigEndian.Uint16(packet[2:]))
+		if index > maxIndex {
+			return nil, s, errExhausted
+		}
+		s.rtp.sealed(index)
+		c.srtp.SetROC(ssrc, uint32(index>>16))
+		out, err := c.srtp.EncryptRTP(dst, packet, &c.rtp)
+		return out, s, err
+	})
 }
 
 // OpenRTP checks and decrypts an SRTP packet, refusing a replay.
 func (c *Context) OpenRTP(dst, packet []byte) ([]byte, error) {
-	return c.apply(dst, packet, func() ([]byte, error) { return c.srtp.DecryptRTP(dst, packet, &c.rtp) })
+	return c.apply(dst, packet, rtpHeader, func(ssrc uint32, s source) ([]byte, source, error) {
+		number := binary.BigEndian.Uint16(packet[2:])
+		index := s.rtp.extend(number)
+		if c.broadcast {
+			index = trailer(packet)<<16 | uint64(number)
+		} else if s.rtp.next > 0 { // Only a known SSRC, since this takes memory before the packet is checked.
+			c.srtp.SetROC(ssrc, uint32(index>>16))
+		}
+		if !s.rtp.fresh(index) {
+			return nil, s, errReplay
+		}
+		out, err := c.srtp.DecryptRTP(dst, packet, &c.rtp)
+		if err == nil {
+			s.rtp.opened(index)
+		}
+		return out, s, err
+	})
 }
 
 // SealRTCP protects an RTCP datagram, such as a transmission control message.
 func (c *Context) SealRTCP(dst, packet []byte) ([]byte, error) {
-	return c.apply(dst, packet, func() ([]byte, error) { return c.srtp.EncryptRTCP(dst, packet, &c.rtcp) })
+	return c.apply(dst, packet, rtcpHeader, func(ssrc uint32, s source) ([]byte, source, error) {
+		index := max(s.rtcp.next, 1)
+		s.rtcp.sealed(index)
+		c.srtp.SetIndex(ssrc, uint32(index-1)) // It uses the one after, and refuses to wrap.
+		out, err := c.srtp.EncryptRTCP(dst, packet, &c.rtcp)
+		return out, s, err
+	})
 }
 
 // OpenRTCP checks and decrypts an SRTCP datagram, refusing a replay.
 func (c *Context) OpenRTCP(dst, packet []byte) ([]byte, error) {
-	return c.apply(dst, packet, func() ([]byte, error) { return c.srtp.DecryptRTCP(dst, packet, &c.rtcp) })
+	return c.apply(dst, packet, rtcpHeader, func(_ uint32, s source) ([]byte, source, error) {
+		index := trailer(packet) &^ (1 << 31) // less the E flag (RFC 7714 section 9)
+		if !s.rtcp.fresh(index) {
+			return nil, s, errReplay
+		}
+		out, err := c.srtp.DecryptRTCP(dst, packet, &c.rtcp)
+		if err == nil {
+			s.rtcp.opened(index)
+		}
+		return out, s, err
+	})
 }
 
-func (c *Context) apply(dst, packet []byte, transform func() ([]byte, error)) ([]byte, error) {
+func trailer(packet []byte) uint64 { return uint64(binary.BigEndian.Uint32(packet[len(packet)-4:])) }
+
+// apply gives transform the packet's source, and keeps what it returns unless it fails.
+func (c *Context) apply(dst, packet []byte, header int, transform func(ssrc uint32, s source) ([]byte, source, error)) ([]byte, error) {
 	if c == nil {
 		return append(dst[:0], packet...), nil
 	}
+	if len(packet) < header {
+		return nil, errShort
+	}
+	ssrc := binary.BigEndian.Uint32(packet[header-4:])
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return transform()
+	out, s, err := transform(ssrc, c.sources.find(ssrc))
+	if err == nil && c.sources.keep(ssrc, s) {
+		err = c.renew()
+	}
+	return out, err
 }
 
 // IsRTCP tells RTCP from RTP on a shared port, protected or not (RFC 5761 section 4).
