@@ -6,9 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"os/signal"
 	"sync"
-	"syscall"
 
 	"bodycam/ptt/internal/server"
 	"bodycam/ptt/internal/server/config"
@@ -23,12 +21,7 @@ type Command struct {
 
 // Run serves until ctx ends.
 func (c *Command) Run(ctx context.Context) error {
-	options := &slog.HandlerOptions{Level: c.LogLevel}
-	log := slog.New(slog.NewTextHandler(os.Stderr, options))
-	if c.JSON {
-		log = slog.New(slog.NewJSONHandler(os.Stderr, options))
-	}
-	return c.run(ctx, os.Getenv(tokenVariable), os.Stdout, log)
+	return c.run(ctx, os.Getenv(tokenVariable), os.Stdout, c.Logger())
 }
 
 func (c *Command) run(ctx context.Context, token string, out io.Writer, log *slog.Logger) error {
@@ -46,11 +39,11 @@ func (c *Command) run(ctx context.Context, token string, out io.Writer, log *slo
 	}
 	defer door.listener.Close()
 	users := enrol(&conf)
-	s, err := server.New(conf, log)
+	s, stopServer, err := server.Start(conf, log)
 	if err != nil {
 		return err
 	}
-	defer keep(ctx, s)()
+	defer stopServer() // Last, so that the desks can log off.
 
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -63,25 +56,4 @@ func (c *Command) run(ctx context.Context, token string, out io.Writer, log *slo
 	running.Go(func() { console.run(ctx, messages) })
 	fmt.Fprintln(out, door.greeting)
 	return door.serve(ctx, console.handler(door.token), log)
-}
-
-// keep runs the server beyond the end of ctx, so that the desks can log off, until
-// stop is called.
-func keep(ctx context.Context, s *server.Server) (stop func()) {
-	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	signals := make(chan os.Signal, 4)
-	signal.Notify(signals, syscall.SIGUSR1, syscall.SIGUSR2)
-	var running sync.WaitGroup
-	running.Go(func() { s.Run(ctx) })
-	running.Go(func() {
-		for received := range signals {
-			s.SetMerged(received == syscall.SIGUSR1)
-		}
-	})
-	return func() {
-		signal.Stop(signals)
-		close(signals)
-		cancel()
-		running.Wait()
-	}
 }

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/server"
 )
 
@@ -31,7 +32,7 @@ type console struct {
 	feed    *feed
 	// automatic receives each new stream without being asked.
 	automatic atomic.Bool
-	changed   chan struct{}
+	changed   wake.Signal // has the state looked at again soon
 }
 
 // state is everything that the page shows, apart from media, messages and LEDs.
@@ -44,20 +45,10 @@ type state struct {
 }
 
 func newConsole(s *server.Server, cameras []*camera) *console {
-	c := &console{server: s, cameras: cameras, changed: make(chan struct{}, 1)}
-	c.feed = newFeed(c.change)
+	c := &console{server: s, cameras: cameras, changed: wake.New()}
+	c.feed = newFeed(c.changed.Raise)
 	c.automatic.Store(true)
 	return c
-}
-
-// change has the state looked at again soon. It never blocks.
-func (c *console) change() { wake(c.changed) }
-
-func wake(ch chan struct{}) {
-	select {
-	case ch <- struct{}{}:
-	default:
-	}
 }
 
 // run works until ctx ends. The server's messages must end with it.
@@ -66,15 +57,15 @@ func (c *console) run(ctx context.Context, messages <-chan server.Event) {
 	defer workers.Wait()
 	for _, d := range c.desks {
 		workers.Go(func() { d.client.Run(ctx) })
-		workers.Go(func() { d.follow(ctx, c.change) })
+		workers.Go(func() { d.follow(ctx, c.changed.Raise) })
 	}
 	for _, cam := range c.cameras {
-		workers.Go(func() { cam.follow(ctx, c.feed, c.change) })
+		workers.Go(func() { cam.follow(ctx, c.feed, c.changed.Raise) })
 	}
 	workers.Go(func() {
 		for m := range messages {
 			c.feed.message(m)
-			c.change()
+			c.changed.Raise()
 		}
 	})
 	ticker := time.NewTicker(heartbeat)

@@ -179,10 +179,11 @@ func TestTheWearerIsWatchedOnlyWhileAPageIsOpen(t *testing.T) {
 			feed := s.post("api/feed", nil, http.StatusOK)
 			s.awaitState(feed, "reception", viewers(1))
 			s.command(command{Action: "receive", source: unit7})
-			s.awaitState(feed, "its end", viewers(0))
+			ended := func(state *state) bool { return viewers(0)(state) && !state.Desks[0].Streams[0].Wanted }
+			s.awaitState(feed, "its end", ended)
 			for range 2 {
 				s.awaitState(feed, "it to stay ended", func(state *state) bool {
-					if !viewers(0)(state) || state.Desks[0].Streams[0].Wanted {
+					if !ended(state) {
 						t.Fatalf("it was asked for again: %+v", state.Desks)
 					}
 					return true

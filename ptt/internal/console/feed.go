@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/server"
 )
 
@@ -88,7 +89,7 @@ type pictures struct {
 
 // browser is the queue of one open page. The feed's lock guards it.
 type browser struct {
-	ready  chan struct{}
+	ready  wake.Signal
 	queue  net.Buffers
 	bytes  int
 	since  time.Time // when the oldest record was queued
@@ -104,7 +105,7 @@ func (b *browser) put(record []byte) {
 		b.since = time.Now()
 	}
 	b.queue, b.bytes = append(b.queue, record), b.bytes+len(record)
-	wake(b.ready)
+	b.ready.Raise()
 }
 
 func (b *browser) behind() bool {
@@ -118,7 +119,7 @@ func (f *feed) join() (*browser, error) {
 	if len(f.browsers) == maxBrowsers {
 		return nil, errFull
 	}
-	b := &browser{ready: make(chan struct{}, 1)}
+	b := &browser{ready: wake.New()}
 	for _, record := range f.past {
 		b.put(record)
 	}

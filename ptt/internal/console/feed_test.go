@@ -56,6 +56,10 @@ func join(t rapid.TB, f *feed) *browser {
 }
 
 func TestAStalledBrowserIsBoundedAndDelaysNobody(t *testing.T) {
+	synctest.Test(t, stallOneBrowser) // A slow machine must not make the quick one late.
+}
+
+func stallOneBrowser(t *testing.T) {
 	f := newFeed(func() {})
 	stalled, quick := join(t, f), join(t, f)
 	picture, text := make([]byte, 100_000), string(bytes.Repeat([]byte("x"), 50_000))

@@ -83,7 +83,7 @@ func (c *console) serveCommand(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		http.Error(w, err.Error(), http.StatusConflict)
 	default:
-		c.change()
+		c.changed.Raise()
 		w.WriteHeader(http.StatusNoContent)
 	}
 }

@@ -22,9 +22,9 @@ type headers = map[string]string
 func idle(t testing.TB) *console {
 	conf, err := config.Load(writeFile(t, t.TempDir(), "mcvideod.toml", openServer))
 	check(t, err)
-	s, err := server.New(conf, slog.New(slog.DiscardHandler))
+	s, stop, err := server.Start(conf, slog.New(slog.DiscardHandler))
 	check(t, err)
-	t.Cleanup(keep(t.Context(), s))
+	t.Cleanup(stop)
 	return newConsole(s, nil)
 }
 

@@ -25,8 +25,8 @@ func crowd(tb testing.TB, clients int) (*Server, *terminal) {
 		users = append(users, fmt.Sprintf("{id = %q}", id(fmt.Sprint("u", i))))
 		members = append(members, fmt.Sprintf("{user = %q}", id(fmt.Sprint("u", i))))
 	}
-	s, _ := startLogging(tb, io.Discard, fmt.Sprintf("psi = %q\ninsecure = true\nsip.tcp = \":0\"\nlimits.control_per_second = 1000000\n%susers = [%s]\n[[groups]]\nid = %q\nmembers = [%s]",
-		psi, calm, strings.Join(users, ","), patrol, strings.Join(members, ",")))
+	s, _ := startLogging(tb, io.Discard, fmt.Sprintf("psi = %q\ninsecure = true\nsip.tcp = %q\nlimits.control_per_second = 1000000\n%susers = [%s]\n[[groups]]\nid = %q\nmembers = [%s]",
+		psi, home+":0", calm, strings.Join(users, ","), patrol, strings.Join(members, ",")))
 	var x *terminal
 	for i := range clients {
 		p := dial(tb, s, fmt.Sprint("u", i))
@@ -38,7 +38,7 @@ func crowd(tb testing.TB, clients int) (*Server, *terminal) {
 }
 
 func unread(tb testing.TB) *port {
-	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.ParseIP(home)})
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -141,5 +141,25 @@ func TestForwardingDoesNotAllocatePerPacket(t *testing.T) {
 	}
 	if least >= 100 {
 		t.Errorf("%d allocations for 100 packets to %d viewers", least, viewers)
+	}
+}
+
+func TestAGrantLeavesOnlyItsSRTPIndicesBehind(t *testing.T) {
+	const warm, measured, viewers = 100, 500, 4
+	s, x := crowd(t, viewers+1)
+	heapAfter := func(grants int) int {
+		for range grants {
+			flood(s, x, viewers, x.footage(x.exchange(wire.TransmissionRequest, wire.Granted), 1))
+			x.exchange(wire.EndRequest, wire.Idle)
+		}
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&m)
+		return int(m.HeapAlloc)
+	}
+	before := heapAfter(warm)
+	each := (heapAfter(measured) - before) / measured / (viewers + 1)
+	if t.Logf("each grant left %d bytes for each client", each); each > 200 {
+		t.Error("that is as much as a replay window")
 	}
 }

@@ -7,12 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
 	"bodycam/ptt/internal/body"
 	"bodycam/ptt/internal/server/control"
 	"bodycam/ptt/internal/server/relay"
-	"bodycam/ptt/internal/sipx"
 	"bodycam/ptt/internal/wire"
 )
 
@@ -156,35 +153,6 @@ func (c *call) release(why string) {
 		x.hangUp(why)
 	}
 	c.checkCompany()
-}
-
-// followUrgency tells the others when the call becomes, or stops being, an
-// emergency or imminent peril call.
-func (c *call) followUrgency(cause *session) {
-	was := c.urgency
-	c.urgency = control.Routine
-	for _, u := range c.raised {
-		c.urgency = max(c.urgency, u)
-	}
-	if c.urgency == was {
-		return
-	}
-	for _, x := range c.sessions {
-		if x == cause || !x.established || x.member.NonControlling {
-			continue
-		}
-		info := c.describe(x.user)
-		if was == control.Emergency {
-			info.Emergency = body.False
-		} else if was == control.ImminentPeril && c.urgency == control.Routine {
-			info.ImminentPeril = body.False
-		}
-		info.CallingUser = cause.publicName()
-		req := c.server.assert(x.dialog.Request(sip.INFO))
-		sipx.Add(req, "Info-Package", "g.3gpp.mcvideo-info")
-		sipx.SetBody(req, info.Part())
-		c.server.tell(x.route(), x.topic(c.urgency.String()+" call"), req)
-	}
 }
 
 // describe returns the call's mcvideo-info for a user.

@@ -19,6 +19,8 @@ import (
 	"testing"
 	"time"
 
+	"go.uber.org/goleak"
+
 	"bodycam/internal/conffile"
 	"bodycam/ptt/internal/server/config"
 )
@@ -30,15 +32,24 @@ const (
 	deadline = 30 * time.Second
 	patrol   = "sip:patrol@example.org"
 	psi      = "sip:mcvideo@example.org"
+	// home is a loopback address that no other package's tests use. They go on sending
+	// to ports of 127.0.0.1 that have been freed, and here every datagram is counted.
+	home = "127.0.77.2"
 )
+
+// calm turns off the timers that a slow machine could trip. Nothing is lost on loopback,
+// so nothing need be repeated, and no late copy can pass for the next answer.
+const calm = `timers = {t1 = "0s", t11 = "0s", no_media = "0s", silence = "0s", t2 = "1h", t3 = "1h", t4 = "1h", t6 = "1h"}` + "\n"
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func id(name string) string { return "sip:" + name + "@example.org" }
 
-// site is a configuration with four users and one group. Each argument adds
+// site is a configuration with several users and one group. Each argument adds
 // lines: at the top, and to the group.
 func site(top, group string) string {
 	if !strings.Contains(top, "sip.") {
-		top += "\ninsecure = true\nsip.tcp = \":0\"\nsip.udp = \":0\""
+		top += fmt.Sprintf("\ninsecure = true\nsip.tcp = %q\nsip.udp = %[1]q", home+":0")
 	}
 	return `psi = "` + psi + `"
 ` + top + `
@@ -90,6 +101,13 @@ func startLogging(t testing.TB, log io.Writer, text string) (s *Server, stop fun
 	t.Cleanup(stop)
 	return s, stop
 }
+
+func (s *Server) state(name string) UserState {
+	users := s.Snapshot().Users
+	return users[slices.IndexFunc(users, func(u UserState) bool { return u.ID == id(name) })]
+}
+
+func (s *Server) patrol() GroupState { return s.Snapshot().Groups[0] }
 
 func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()

@@ -18,15 +18,9 @@ import (
 	"time"
 
 	"github.com/pion/rtcp"
-	"go.uber.org/goleak"
 
 	"bodycam/ptt/internal/wire"
 )
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
-
-// calm turns off the timers that a slow machine could trip.
-const calm = "timers = {t1 = \"0s\", t11 = \"0s\", no_media = \"0s\", t3 = \"20s\"}\n"
 
 func TestMediaGoesOnlyUnderAGrantAndOnlyToViewers(t *testing.T) {
 	s, _ := start(t, site(calm, ""))
@@ -162,6 +156,11 @@ func TestMediaFollowsANATAndIgnoresStrangers(t *testing.T) {
 	desk.sync()
 	grant := ann.transmit()
 	desk.watch()
+	eventually(t, "the video port has found the NAT", func() bool {
+		ann.sendRTCP(ann.video, &rtcp.SenderReport{SSRC: grant.VideoSSRC.V})
+		_, ok := desk.video.poll(t, isRTCP)
+		return ok
+	})
 	ann.film(grant, 1)
 	desk.sees(ann, grant, 1)
 
@@ -200,7 +199,7 @@ func TestCallsShareOneControlPort(t *testing.T) {
 // client configuration that trusts it.
 func secured(t *testing.T) (lines, file string, client *tls.Config) {
 	key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	template := &x509.Certificate{IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotAfter: time.Now().Add(time.Hour)}
+	template := &x509.Certificate{IPAddresses: []net.IP{net.ParseIP(home)}, NotAfter: time.Now().Add(time.Hour)}
 	der, _ := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	private, _ := x509.MarshalPKCS8PrivateKey(key)
 	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...)
@@ -208,9 +207,9 @@ func secured(t *testing.T) (lines, file string, client *tls.Config) {
 	if err := os.WriteFile(file, text, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	client = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "127.0.0.1"}
+	client = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: home}
 	client.RootCAs.AppendCertsFromPEM(text)
-	return fmt.Sprintf("sip.tls = \":0\"\nsip.certificate = %q\nsip.key = %[1]q\n", file), file, client
+	return fmt.Sprintf("sip.tls = %q\nsip.certificate = %q\nsip.key = %[2]q\n", home+":0", file), file, client
 }
 
 func joinedSecurely(t *testing.T, s *Server, name string, client *tls.Config) *terminal {

@@ -68,10 +68,8 @@ func (s *Server) alertRequest(r *request) *sip.Response {
 		return r.refuse(sip.StatusForbidden, warnNotAllowed, "function not allowed due to user authorisation")
 	}
 	receipt := body.Info{RequestURI: r.from.ID, Alert: r.info.Alert, AlertReceived: body.True, ClientID: r.info.ClientID}
-	r.after = append(r.after, func() {
-		s.send(r.from, g, "alert received", receipt.Part())
-		s.setAlert(subject, r.from, g, raise)
-	})
+	s.setAlert(subject, r.from, g, raise) // Before the 200, or the next request could overtake it.
+	r.after = append(r.after, func() { s.send(r.from, g, "alert received", receipt.Part()) })
 	return r.reply(sip.StatusOK)
 }
 

@@ -50,6 +50,7 @@ type GroupState struct {
 	Merged       bool          `json:"merged"`         // another server controls the call
 	Mapped       bool          `json:"mapped"`         // to its MBMS bearer
 	Participants []Participant `json:"participants,omitempty"`
+	Missing      []Participant `json:"missing,omitempty"` // dropped out, with an urgency that still stands
 	Streams      []Stream      `json:"streams,omitempty"`
 	Queue        []Waiting     `json:"queue,omitempty"` // first in line first
 }
@@ -133,6 +134,11 @@ func (s *Server) groupState(g *group) GroupState {
 	for _, x := range c.sessions {
 		if x.established {
 			state.Participants = append(state.Participants, Participant{x.name, x.urgency.String(), x.coverage == relay.Listening})
+		}
+	}
+	for _, u := range s.userList {
+		if x := c.byUser[u]; c.raised[u] > control.Routine && (x == nil || !x.established) {
+			state.Missing = append(state.Missing, Participant{User: u.ID, Urgency: c.raised[u].String()})
 		}
 	}
 	for _, t := range c.function.Streams() {

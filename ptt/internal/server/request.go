@@ -90,9 +90,9 @@ func (r *request) tooMany() *sip.Response {
 func (s *Server) newRequest(req *sip.Request) *request {
 	r := &request{Request: req, server: s, flow: s.endpoint.FlowOf(req)}
 	r.user = req.From().Address.String()
-	r.trusted = slices.Contains(s.config.SIP.TrustedProxies, r.flow.Addr())
 	r.proxied = len(req.GetHeaders("Via")) > 1
-	if r.trusted = r.trusted && r.proxied; r.trusted {
+	r.trusted = r.proxied && slices.Contains(s.config.SIP.TrustedProxies, r.flow.Addr())
+	if r.trusted {
 		if asserted := sipx.AssertedIdentity(req); asserted != "" {
 			r.user = asserted
 		}
@@ -159,10 +159,7 @@ func (s *Server) dispatch(r *request) *sip.Response {
 	case sipx.HasToTag(r.Request) && r.Method != sip.SUBSCRIBE && r.Method != sip.REGISTER && r.Method != sip.PUBLISH:
 		return s.inDialog(r)
 	case r.Method == sip.OPTIONS:
-		if u := s.users[sipx.Canonical(r.user)]; u != nil {
-			r.user = u.ID
-		}
-		return r.capabilities(sip.StatusOK)
+		return s.options(r)
 	case r.Method == sip.CANCEL || r.Method == sip.BYE || r.Method == sip.UPDATE:
 		return r.reply(sip.StatusCallTransactionDoesNotExists)
 	case handle == nil:

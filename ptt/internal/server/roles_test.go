@@ -26,7 +26,7 @@ func TestAGroupMergesAndSplitsInMidCall(t *testing.T) {
 	local := ann.transmit()
 	bob.watch()
 
-	branch.SetMerged(true)
+	branch.setMerged(true)
 	grant := ann.hear(wire.Granted)
 	if ended := bob.hear(wire.EndNotify); ended.VideoSSRC != local.VideoSSRC || grant.VideoSSRC == local.VideoSSRC || grant.Track != nil {
 		t.Fatalf("after %v came %v and %v", local, grant, ended)

@@ -18,7 +18,6 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
-	"golang.org/x/time/rate"
 
 	"bodycam/ptt/internal/secure"
 	"bodycam/ptt/internal/server/config"
@@ -51,12 +50,12 @@ type Server struct {
 
 	mu        sync.Mutex
 	stopping  bool
-	users     map[string]*user // by config.Key
+	users     map[string]*user // by sipx.Canonical
 	groups    map[string]*group
 	userList  []*user // in the file's order
 	groupList []*group
 	sessions  map[string]*session // by Call-ID
-	strangers map[netip.Addr]*rate.Limiter
+	strangers map[netip.Addr]*stranger
 	lastID    control.ID
 }
 
@@ -79,7 +78,7 @@ func New(c config.Config, log *slog.Logger) (*Server, error) {
 	s := &Server{
 		config: c, log: log, addresses: map[string]netip.AddrPort{},
 		users: map[string]*user{}, groups: map[string]*group{}, sessions: map[string]*session{},
-		strangers: map[netip.Addr]*rate.Limiter{},
+		strangers: map[netip.Addr]*stranger{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	// Validate has vouched for these.

@@ -10,6 +10,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"golang.org/x/time/rate"
 
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/sdp"
 	"bodycam/ptt/internal/secure"
 	"bodycam/ptt/internal/server/config"
@@ -54,7 +55,7 @@ type session struct {
 	established bool // the machine has it
 	ended       bool
 	early       []wire.Message
-	acked       chan struct{}
+	acked       wake.Signal
 
 	interval time.Duration // of the session timer; 0 without one
 	refresh  bool          // we are the refresher
@@ -65,7 +66,7 @@ type session struct {
 // user stands for the controller.
 func (c *call) newSession(u *user, p peer, source netip.Addr, local netip.Addr) (*session, error) {
 	s := c.server
-	x := &session{call: c, user: u, peer: p, acked: make(chan struct{}, 1)}
+	x := &session{call: c, user: u, peer: p, acked: wake.New()}
 	if u != nil {
 		s.lastID++
 		x.id, x.name, x.member, x.binding = s.lastID, u.ID, c.group.members[u], u.binding
@@ -74,7 +75,7 @@ func (c *call) newSession(u *user, p peer, source netip.Addr, local netip.Addr) 
 	if x.isServer() {
 		perSecond *= trunkShare
 	}
-	x.limiter = rate.NewLimiter(rate.Limit(perSecond), 2*perSecond)
+	x.limiter = newLimiter(perSecond)
 	if !s.media.IsUnspecified() {
 		local = s.media
 	}

@@ -1,90 +1,12 @@
 package server
 
 import (
-	"context"
 	"crypto/rand"
-	"math"
-	"slices"
 	"strings"
 	"testing"
 
 	"bodycam/ptt/internal/wire"
 )
-
-func (s *Server) state(name string) UserState {
-	users := s.Snapshot().Users
-	return users[slices.IndexFunc(users, func(u UserState) bool { return u.ID == id(name) })]
-}
-
-func (s *Server) patrol() GroupState { return s.Snapshot().Groups[0] }
-
-func TestOnlyKnownUsersWithTheirPasswordsRegister(t *testing.T) {
-	s, _ := start(t, site("", ""))
-	dial(t, s, "zed").do("REGISTER", "").expect(t, 403, `"141 `)
-	thief := dial(t, s, "ann")
-	thief.password = "guess"
-	thief.do("REGISTER", "").expect(t, 403)
-
-	ann := dialWith(t, s, "ann", "udp", nil)
-	d := ann.dialog()
-	credentials := ann.authorization(ann.once(d, "REGISTER", "").expect(t, 401), "REGISTER", psi)
-	ann.once(d, "REGISTER", credentials+"Expires: 99999\n").expect(t, 200, "expires=3600")
-	thief.once(thief.dialog(), "REGISTER", credentials).expect(t, 401, "stale=true") // overheard
-	thief.once(thief.dialog(), "PUBLISH", "").expect(t, 401)
-	if u := s.state("ann"); !u.Registered || u.Address != "udp://"+ann.conn.LocalAddr().String() {
-		t.Errorf("%+v", u)
-	}
-	ann.do("OPTIONS", "").expect(t, 200, "PUBLISH")
-	ann.do("REFER", "").expect(t, 405)
-	ann.do("MESSAGE", "", part{"application/vnd.3gpp.mcvideo-info+xml", "<broken"}).expect(t, 400)
-	if ann.do("REGISTER", "Expires: 0\n").expect(t, 200); s.state("ann").Registered {
-		t.Error("still registered")
-	}
-}
-
-func TestATokenAuthorises(t *testing.T) {
-	s, _ := start(t, site("timers.location = \"15s\"", ""))
-	settings := func(p *phone, token string) message {
-		return p.do("PUBLISH", "Event: poc-settings\n", info(wrapped("mcvideo-access-token", "String", token)), part{"application/poc-settings+xml",
-			`<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings"><entity id="c"><am-settings><answer-mode>automatic</answer-mode></am-settings></entity></poc-settings>`})
-	}
-	p := dial(t, s, "tok")
-	p.do("REGISTER", "").expect(t, 200)
-	p.publishGroup(patrol).expect(t, 403, `"101 `)
-	settings(p, "wrong").expect(t, 403, `"101 `)
-	etag := settings(p, "t0ken").expect(t, 200).Get("SIP-ETag")
-	p.request("MESSAGE", ">15</PeriodicReport>")
-	p.do("PUBLISH", "Event: poc-settings\nSIP-If-Match: "+etag+"\n").expect(t, 200)
-	p.do("PUBLISH", "Event: poc-settings\nSIP-If-Match: "+etag+"\n").expect(t, 412)
-
-	impostor := dial(t, s, "tok")
-	impostor.do("REGISTER", "Expires: 0\n")
-	impostor.publishGroup(patrol).expect(t, 403)
-	p.publishGroup(patrol).expect(t, 200)
-}
-
-func TestRequestsAreRateLimited(t *testing.T) {
-	s, _ := start(t, site("limits = {requests_per_second = 1, control_per_second = 1}", ""))
-	desk, ann, zed := joined(t, s, "desk"), dial(t, s, "ann"), dial(t, s, "zed")
-	for _, p := range []*phone{ann, zed} {
-		eventually(t, p.name+" is told to wait", func() bool { return p.do("REGISTER", "").Get("Retry-After") == "1" })
-	}
-	desk.do("REGISTER", "").expect(t, 200)
-
-	events := s.Subscribe(t.Context())
-	for range 100 {
-		desk.say(wire.Message{Kind: wire.TransmissionRequest})
-	}
-	desk.hear(wire.Rejected)
-	eventually(t, "the limit lets one through again", func() bool {
-		desk.say(wire.Message{Kind: wire.EndRequest})
-		_, ok := desk.control.poll(t, ofKind(wire.EndResponse))
-		return ok
-	})
-	if len(events) > 100 {
-		t.Errorf("%d messages came of the burst", len(events))
-	}
-}
 
 func TestAffiliationAndAliasAreNotified(t *testing.T) {
 	s, _ := start(t, site(calm, ""))
@@ -211,67 +133,6 @@ func TestSessionsThatAreNotKeptUpEnd(t *testing.T) {
 	ann.request("BYE", "expired")
 }
 
-func TestAnEmergencyPreemptsAndReachesEverybody(t *testing.T) {
-	s, _ := start(t, site(calm, "transmitters = 1"))
-	ann, old, desk := joined(t, s, "ann"), joined(t, s, "old"), joined(t, s, "desk")
-	old.transmit()
-	old.invite(flag("emergency-ind", true), flag("alert-ind", false)).expect(t, 403)
-	ann.invite(flag("emergency-ind", true), flag("imminentperil-ind", true)).expect(t, 403, `"150 `)
-
-	ann.params += ";mc_implicit_request"
-	ann.invite(flag("emergency-ind", true), flag("alert-ind", true)).expect(t, 200, "mc_implicit_request")
-	desk.request("INFO", "emergency-ind").has(t, ">true<", id("ann"))
-	desk.request("MESSAGE", "alert-ind")
-	if m := old.hear(wire.Revoked); m.Cause.V.Code != wire.RevokePreempted {
-		t.Errorf("got %v", m)
-	}
-	old.say(wire.Message{Kind: wire.EndRequest})
-	grant := ann.hear(wire.Granted)
-	ann.film(grant, 1)
-	desk.sees(ann, grant, 1) // without asking
-	if g := s.patrol(); g.Streams[0].Urgency != "emergency" || g.Participants[0].Urgency != "emergency" || s.state("ann").Alert != patrol {
-		t.Errorf("%+v", s.Snapshot())
-	}
-	ann.invite().expect(t, 200) // a refresh changes nothing
-	if ann.invite(flag("emergency-ind", false)).expect(t, 200); s.state("ann").Alert == "" {
-		t.Error("the alert went with the call's emergency")
-	}
-	desk.request("INFO", ">false<")
-	ann.invite(flag("imminentperil-ind", true)).expect(t, 200)
-	desk.request("INFO", "imminentperil-ind")
-	if desk.invite(flag("imminentperil-ind", false)).expect(t, 200); s.patrol().Streams[0].Urgency != "routine" {
-		t.Errorf("the dispatcher's cancellation left %+v", s.patrol())
-	}
-}
-
-func TestAnEmergencyOutlastsItsCamerasConnection(t *testing.T) {
-	s, _ := start(t, site(calm, ""))
-	desk, ann := joined(t, s, "desk"), dial(t, s, "ann").terminal()
-	ann.invite(calling("chat", patrol), flag("emergency-ind", true)).expect(t, 200)
-	desk.request("INFO", ">true<")
-	if ann.in(ann.dialog, "BYE", "").expect(t, 200); s.state("ann").Urgency != "emergency" {
-		t.Errorf("%+v", s.state("ann"))
-	}
-	if desk.invite(flag("emergency-ind", false)).expect(t, 200); s.state("ann").Urgency != "routine" {
-		t.Errorf("%+v", s.state("ann"))
-	}
-}
-
-func TestAnsweringAnInvitationDoesNotCancelAnEmergency(t *testing.T) {
-	s, _ := start(t, site(calm, ""))
-	ann, desk := dial(t, s, "ann").online().terminal(), dial(t, s, "desk").online().terminal()
-	ann.send(ann.dialog, "INVITE", rand.Text(), "", []part{ann.sdp(), info(calling("prearranged", patrol), flag("emergency-ind", true))})
-	desk.pickUp(desk.request("INVITE", "emergency-ind"))
-	ann.final(ann.dialog, "INVITE").expect(t, 200)
-
-	back := dial(t, s, "ann").online().terminal() // after a gap in coverage
-	back.pickUp(back.request("INVITE", "emergency-ind"))
-	ann.request("BYE", "joined again")
-	if back.transmit(); s.state("ann").Urgency != "emergency" || s.patrol().Streams[0].Urgency != "emergency" {
-		t.Errorf("%+v", s.Snapshot())
-	}
-}
-
 func TestOneWhoLeavesTheGroupWhileRingingStaysOut(t *testing.T) {
 	s, _ := start(t, site(calm, ""))
 	ann := dial(t, s, "ann").online().terminal()
@@ -314,29 +175,6 @@ func TestTwoWhoCallAtOnceAreBothGranted(t *testing.T) {
 	}
 }
 
-func TestAnAlertReachesTheGroupWithItsPosition(t *testing.T) {
-	s, _ := start(t, site("", ""))
-	ann, bob := dial(t, s, "ann").online(), dial(t, s, "bob").online()
-	group := wrapped("mcvideo-request-uri", "URI", patrol)
-	ann.do("MESSAGE", "", info(group, flag("alert-ind", true)), part{"application/vnd.3gpp.mcvideo-location-info+xml",
-		`<location-info xmlns="urn:3gpp:ns:mcvideoLocationInfo:1.0"><Report ReportType="Emergency"><CurrentLocation><CurrentCoordinate>` +
-			`<longitude type="Normal"><threebytes>12582912</threebytes></longitude><latitude type="Normal"><threebytes>4194304</threebytes></latitude>` +
-			`</CurrentCoordinate></CurrentLocation></Report></location-info>`}).expect(t, 200)
-	ann.request("MESSAGE", "alert-ind-rcvd")
-	bob.request("MESSAGE", id("ann")).has(t, ">12582912<", ">4194304<", "<"+psi+">")
-	if p := s.state("ann").Position; math.Abs(p.Latitude-45) > 1e-4 || math.Abs(p.Longitude+90) > 1e-4 {
-		t.Errorf("45 N 90 W became %+v", p)
-	}
-	desk := dial(t, s, "desk").online()
-	desk.request("MESSAGE", id("ann")) // though it came late
-	cancel := info(group, flag("alert-ind", false), wrapped("originated-by", "URI", id("ann")))
-	bob.do("MESSAGE", "", cancel).expect(t, 403)
-	desk.do("MESSAGE", "", cancel).expect(t, 200)
-	if ann.request("MESSAGE", "originated-by"); s.state("ann").Alert != "" {
-		t.Error("the alert stands")
-	}
-}
-
 func TestBehindAProxy(t *testing.T) {
 	const hop = "Via: SIP/2.0/UDP 192.0.2.7;branch=z9hG4bKa\nRecord-Route: <sip:proxy.invalid;lr>\nPath: <sip:edge.invalid;lr>\n"
 	s, stop := start(t, site(calm, ""))
@@ -357,54 +195,5 @@ func TestBehindAProxy(t *testing.T) {
 	proxy.extra = hop + "P-Asserted-Identity: <sip:bob@example.org>\n"
 	if proxy.once(proxy.dialog(), "REGISTER", "").expect(t, 200); !s.state("bob").Registered {
 		t.Error("the asserted user is not registered")
-	}
-}
-
-func TestTheOperatorSeesAndSteers(t *testing.T) {
-	s, _ := start(t, site(calm, "transmitters = 1"))
-	ctx, cancel := context.WithCancel(t.Context())
-	events := s.Subscribe(ctx)
-	ann, bob, desk := joined(t, s, "ann"), joined(t, s, "bob"), joined(t, s, "desk")
-	if err := s.StartRemote(patrol, "sip:ann@EXAMPLE.org"); err != nil {
-		t.Fatal(err)
-	}
-	grant := ann.hear(wire.Granted)
-	desk.watch()
-	bob.say(wire.Message{Kind: wire.TransmissionRequest})
-	bob.hear(wire.QueuePositionInfo)
-	if g := s.patrol(); g.Streams[0].VideoSSRC != grant.VideoSSRC.V || g.Streams[0].Viewers[0] != id("desk") || g.Queue[0].User != id("bob") {
-		t.Errorf("%+v", g)
-	}
-	if s.StopRemote(patrol, id("bob")) != nil || s.Revoke(patrol, id("ann")) != nil || s.Revoke(patrol, id("desk")) == nil || s.Revoke("sip:x@y", id("ann")) == nil {
-		t.Error("a command had the wrong outcome")
-	}
-	bob.hear(wire.CancelRequestNotify)
-	ann.hear(wire.Revoked)
-	cancel()
-	var seen string
-	for e := range events {
-		seen += strings.Join([]string{e.Protocol, e.Direction, e.User, e.Message, "\n"}, " ")
-	}
-	for _, want := range []string{"sip in sip:ann@example.org INVITE (chat): 200", "control out sip:ann@example.org Transmission Revoked", "control in sip:bob@"} {
-		if !strings.Contains(seen, want) {
-			t.Errorf("no %q in\n%s", want, seen)
-		}
-	}
-}
-
-func TestASlowSubscriberIsToldWhatItMissed(t *testing.T) {
-	s, stop := start(t, site("", ""))
-	events := s.Subscribe(t.Context())
-	for range backlog + 5 {
-		s.record(-8, Event{})
-	}
-	<-events
-	s.record(-8, Event{})
-	stop()
-	var last Event
-	for last = range events { //nolint:revive // Only the last one matters.
-	}
-	if last.Missed != 5 {
-		t.Errorf("missed %d, want 5", last.Missed)
 	}
 }

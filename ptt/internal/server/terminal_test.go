@@ -56,7 +56,7 @@ func listen(t testing.TB, conn *net.UDPConn, err error) *port {
 }
 
 func newPort(t testing.TB) *port {
-	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.ParseIP(home)})
 	return listen(t, conn, err)
 }
 
@@ -195,9 +195,9 @@ func (x *terminal) sdp() part {
 		}
 	}
 	return part{"application/sdp", strings.ReplaceAll(fmt.Sprintf(`v=0
-o=- 1 1 IN IP4 127.0.0.1
+o=- 1 1 IN IP4 `+home+`
 s=-
-c=IN IP4 127.0.0.1
+c=IN IP4 `+home+`
 t=0 0
 m=audio %d %s 104
 a=rtpmap:104 AMR-WB/16000

@@ -10,6 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/body"
 	"bodycam/ptt/internal/sdp"
 	"bodycam/ptt/internal/server/control"
@@ -31,7 +32,7 @@ type trunk struct {
 	tls      *tls.Config
 	endpoint *sipnet.Endpoint // of the latest attempt, or nil
 	wanted   bool
-	nudge    chan struct{} // wanted has changed
+	nudge    wake.Signal // wanted has changed
 }
 
 func (s *Server) openTrunk(g *group, own *tls.Config) error {
@@ -45,7 +46,7 @@ func (s *Server) openTrunk(g *group, own *tls.Config) error {
 	}
 	transport, address, _ := c.Address() // validated
 	flow := sipnet.Flow{Transport: strings.ToUpper(transport), Remote: address, Dial: address}
-	g.trunk = &trunk{flow: flow, tls: clientTLS, wanted: !c.Manual, nudge: make(chan struct{}, 1)}
+	g.trunk = &trunk{flow: flow, tls: clientTLS, wanted: !c.Manual, nudge: wake.New()}
 	return nil
 }
 
@@ -58,19 +59,16 @@ func (s *Server) serveController(req *sip.Request, tx sip.ServerTransaction) {
 	}
 }
 
-// SetMerged merges the calls of every group that has a controller, now and
+// setMerged merges the calls of every group that has a controller, now and
 // whenever it can be reached, or splits them off.
-func (s *Server) SetMerged(wanted bool) {
+func (s *Server) setMerged(wanted bool) {
 	s.locked(func(time.Time) {
 		for _, g := range s.groupList {
 			if g.trunk == nil {
 				continue
 			}
 			g.trunk.wanted = wanted
-			select {
-			case g.trunk.nudge <- struct{}{}:
-			default:
-			}
+			g.trunk.nudge.Raise()
 			if g.call != nil && !wanted && g.call.merged() {
 				g.call.byID[control.Upstream].hangUp("the operator has split the group")
 			}
@@ -101,11 +99,7 @@ func (c *call) followController() {
 				c.merging = false
 				c.checkCompany()
 			})
-			select {
-			case <-c.ctx.Done():
-			case <-t.nudge:
-			case <-time.After(mergePause):
-			}
+			t.nudge.Wait(c.ctx, mergePause)
 		}
 	})
 }

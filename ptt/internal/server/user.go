@@ -14,12 +14,7 @@ import (
 	"bodycam/ptt/internal/sipx"
 )
 
-const (
-	maxRegistration = time.Hour
-	// One address may fail to authenticate this often, and this many are tracked.
-	failuresPerSecond, failureBurst = 2, 30
-	maxStrangers                    = 4096
-)
+const maxRegistration = time.Hour
 
 // user is a configured user and its one client.
 type user struct {
@@ -63,17 +58,7 @@ type binding struct {
 
 func newUser(c config.User, perSecond int) *user {
 	uri, _ := sipx.ParseURI(c.ID) // validated
-	return &user{User: c, uri: uri, limiter: rate.NewLimiter(rate.Limit(perSecond), 2*perSecond)}
-}
-
-func usernames(configured string, uri sip.Uri) []string {
-	switch {
-	case configured != "":
-		return []string{configured}
-	case uri.Scheme == "tel":
-		return []string{uri.Raw()}
-	}
-	return []string{uri.User, uri.User + "@" + uri.Host}
+	return &user{User: c, uri: uri, limiter: newLimiter(perSecond)}
 }
 
 func (r *request) newBinding() *binding {
@@ -81,78 +66,6 @@ func (r *request) newBinding() *binding {
 		flow: r.flow, target: r.from.uri, direct: !r.proxied, expires: r.now.Add(maxRegistration),
 		welcomed: map[*group]bool{}, inArea: map[*group]bool{},
 	}
-}
-
-// admit identifies, authenticates and authorises the sender of a request outside
-// a dialog, and reads its body. It returns nil, or the refusal.
-func (s *Server) admit(r *request) *sip.Response {
-	u := s.users[sipx.Canonical(r.user)]
-	known := u != nil && u.binding != nil && u.binding.flow == r.flow && u.binding.direct && !r.proxied && s.reachable(u)
-	if failures := s.strangers[r.flow.Addr()]; !known && failures != nil && failures.TokensAt(r.now) < 1 {
-		return r.tooMany()
-	}
-	if u == nil {
-		s.countFailure(r)
-		return r.refuse(sip.StatusForbidden, warnUnknownUser, "user unknown to the participating function")
-	}
-	r.from, r.user = u, u.ID
-	proven := known || r.trusted || u.Password == "" && u.Token == "" && s.config.Insecure
-	if u.Password != "" && !proven {
-		if refusal := s.checkPassword(r); refusal != nil {
-			return refusal
-		}
-		proven = true
-	}
-	if refusal := r.parse(); refusal != nil {
-		return refusal
-	}
-	hasToken := u.Token != "" && sipnet.Equal(r.info.AccessToken, u.Token)
-	wrongToken := u.Token != "" && r.info.AccessToken != "" && !hasToken
-	proven = proven || hasToken
-	// A token holds only where it was shown. On a flow that a proxy shares, it
-	// would also vouch for a stranger's claim.
-	needsToken := u.Token != "" && !hasToken && (!u.binding.carries(r) || !u.authorised && r.Method != sip.REGISTER)
-	if needsToken && !wrongToken && r.Method == sip.REGISTER && (proven || !r.proxied) {
-		return s.claim(r)
-	}
-	if !proven || wrongToken || needsToken {
-		s.countFailure(r)
-		return r.refuse(sip.StatusForbidden, warnAuthorisation, "service authorisation failed")
-	}
-	if !u.limiter.AllowN(r.now, 1) {
-		return r.tooMany()
-	}
-	u.authorised = u.authorised || hasToken
-	s.bind(r)
-	return nil
-}
-
-func (s *Server) checkPassword(r *request) *sip.Response {
-	verdict := s.realm.Check(r.Request, r.flow, r.now, usernames(r.from.Username, r.from.uri), r.from.Password)
-	switch verdict {
-	case sipnet.Right:
-		return nil
-	case sipnet.Wrong:
-		s.countFailure(r)
-		return r.refuse(sip.StatusForbidden, 0, "wrong user name or password")
-	}
-	res := r.reply(sip.StatusUnauthorized)
-	sipx.Add(res, "WWW-Authenticate", s.realm.Challenge(r.flow, r.now, verdict == sipnet.Stale))
-	return res
-}
-
-func (s *Server) countFailure(r *request) {
-	addr := r.flow.Addr()
-	if r.trusted {
-		return
-	}
-	if s.strangers[addr] == nil {
-		if len(s.strangers) >= maxStrangers {
-			clear(s.strangers)
-		}
-		s.strangers[addr] = rate.NewLimiter(failuresPerSecond, failureBurst)
-	}
-	s.strangers[addr].AllowN(r.now, 1)
 }
 
 // bind has later requests follow the flow of an authenticated one. Behind a

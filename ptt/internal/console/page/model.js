@@ -50,11 +50,11 @@ function standing(unit) {
 }
 
 function describeUnit(id, group, { users, name, age }) {
-  const { streams = [], queue = [], participants = [] } = group;
+  const { streams = [], queue = [], participants = [], missing = [] } = group;
   const user = users.get(id) ?? {};
   const mine = (entry) => entry.user === id;
   const [stream, waiting, participant] = [streams.find(mine), queue.find(mine), participants.find(mine)];
-  const declared = [user.alert === group.id && "emergency", participant?.urgency, stream?.urgency, waiting?.urgency];
+  const declared = [user.alert === group.id && "emergency", (participant ?? missing.find(mine))?.urgency, stream?.urgency, waiting?.urgency];
   const unit = {
     key: keyOf({ group: group.id, user: id }),
     source: { group: group.id, user: id },

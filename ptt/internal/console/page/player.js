@@ -70,6 +70,7 @@ export class Player {
   #recent = []; // those of the last second
   #uplink = 0; // from capture to the server
   #peak = 0;
+  #sounded = 0; // when sound last came
 
   constructor(source) {
     this.#source = source;
@@ -92,6 +93,7 @@ export class Player {
 
   sound({ at, sent }, pcm) {
     this.#arrive({ at, sent });
+    this.#sounded = this.heard;
     const samples = toSamples(pcm);
     this.#peak = samples.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), this.#peak * 0.85);
     if (!this.muted) this.#voice.play(samples, this.#timeline.until(at));
@@ -127,7 +129,7 @@ export class Player {
 
   // level is the loudness, from 0 at -60 dB to 1 at full scale.
   get level() {
-    return performance.now() - this.heard > stale ? 0 : Math.max(0, 1 + Math.log10(this.#peak) / 3);
+    return performance.now() - this.#sounded > stale ? 0 : Math.max(0, 1 + Math.log10(this.#peak) / 3);
   }
 
   #arrive(times) {

@@ -64,7 +64,6 @@ type Member struct {
 	ID    ID
 	User  string
 	Alias string // functional alias, used when a request names none
-	Type  string // participant type, for Track Info
 
 	Queueing             bool
 	MaxPriority          uint8

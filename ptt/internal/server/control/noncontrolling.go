@@ -1,7 +1,6 @@
 package control
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -83,7 +82,7 @@ func (n *NonControlling) withdraw(p *party) {
 // up forwards a message with the participant's temporary identifier at the end
 // of its Track Info (clauses 6.5.4.2 to 6.5.4.5).
 func (n *NonControlling) up(p *party, m wire.Message) {
-	track := wire.TrackInfo{Queueing: p.Queueing, ParticipantType: cmp.Or(p.Type, "unknown")}
+	track := wire.TrackInfo{Queueing: p.Queueing, ParticipantType: "unknown"}
 	if p.track != nil {
 		track = *p.track
 	}

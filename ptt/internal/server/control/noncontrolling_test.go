@@ -42,8 +42,8 @@ func (b *bench) annLive() *bench { return b.asks("ann", 0).down(naming(wire.Gran
 func TestServerInterface(t *testing.T) {
 	t.Run("6.5.2.2", func(t *testing.T) {
 		b := merged(t).down(naming(wire.TransmissionNotification, "far", 7))
-		b.join(memberWho("cat", func(m *Member) { m.Queueing, m.Type, m.Private, m.MaxPriority = false, "medic", true, 4 }), true).
-			gives("cat notify of=far", "up request user= priority=4 track=false,medic,[103]")
+		b.join(memberWho("cat", func(m *Member) { m.Queueing, m.Private, m.MaxPriority = false, true, 4 }), true).
+			gives("cat notify of=far", "up request user= priority=4 track=false,unknown,[103]")
 	})
 	t.Run("6.5.2.3", func(t *testing.T) {
 		b := newBench(t, standard(), "ann", "bob", "cat")

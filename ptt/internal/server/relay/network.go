@@ -24,8 +24,7 @@ const (
 	socketBuffer = 2 << 20
 )
 
-// ErrNoPorts reports that the port range is used up.
-var ErrNoPorts = errors.New("no free media ports")
+var errNoPorts = errors.New("no free media ports")
 
 // Options says where media sockets go.
 type Options struct {
@@ -133,7 +132,7 @@ func (n *Network) bindPair() (rtp, rtcp *net.UDPConn, err error) {
 		}
 		return rtp, rtcp, nil
 	}
-	return nil, nil, errors.Join(ErrNoPorts, err)
+	return nil, nil, errors.Join(errNoPorts, err)
 }
 
 func portOf(conn *net.UDPConn) uint16 { return conn.LocalAddr().(*net.UDPAddr).AddrPort().Port() }

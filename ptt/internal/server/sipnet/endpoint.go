@@ -27,8 +27,7 @@ const (
 	TLS = "TLS"
 )
 
-// ErrClosed reports that a peer's connection has gone.
-var ErrClosed = errors.New("the connection is closed")
+var errClosed = errors.New("the connection is closed")
 
 // Flow is the way to a peer (RFC 5626 section 3).
 type Flow struct {
@@ -56,7 +55,8 @@ type Handler func(req *sip.Request, tx sip.ServerTransaction)
 // Endpoint is a set of listeners and connections.
 type Endpoint struct {
 	ua      *sipgo.UserAgent
-	serving sync.WaitGroup
+	serving sync.WaitGroup // the listeners
+	busy    sync.WaitGroup // the handlers
 	limit   int
 
 	mu          sync.Mutex
@@ -78,15 +78,30 @@ func New(handle Handler, limit int, clientTLS *tls.Config) (*Endpoint, error) {
 	if err != nil {
 		return nil, err
 	}
+	e := &Endpoint{ua: ua, limit: limit, listeners: map[string]listening{}, connections: map[Flow]*connection{}}
 	ua.TransactionLayer().OnRequest(func(req *sip.Request, tx *sip.ServerTx) {
 		defer tx.TerminateGracefully()
+		if !e.begin() {
+			return
+		}
+		defer e.busy.Done()
 		if sipx.Complete(req) {
 			handle(req, tx)
 		} else if !req.IsAck() {
 			_ = tx.Respond(sip.NewResponseFromRequest(req, sip.StatusBadRequest, "Missing Header", nil)) // Nobody to tell.
 		}
 	})
-	return &Endpoint{ua: ua, limit: limit, listeners: map[string]listening{}, connections: map[Flow]*connection{}}, nil
+	return e, nil
+}
+
+// begin counts a handler in, unless the endpoint has closed.
+func (e *Endpoint) begin() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if !e.closed {
+		e.busy.Add(1)
+	}
+	return !e.closed
 }
 
 // Listen serves one transport, and returns its real address.
@@ -124,7 +139,7 @@ func (e *Endpoint) Listen(transport string, addr netip.AddrPort, serverTLS *tls.
 	return l.addr, nil
 }
 
-// Close ends every listener, connection and transaction.
+// Close ends every listener, connection and transaction, and waits for the handlers.
 func (e *Endpoint) Close() {
 	e.mu.Lock()
 	e.closed = true
@@ -137,6 +152,7 @@ func (e *Endpoint) Close() {
 	e.mu.Unlock()
 	e.serving.Wait()
 	e.ua.Close()
+	e.busy.Wait()
 }
 
 // FlowOf returns the flow on which a request has come.
@@ -196,7 +212,7 @@ func (e *Endpoint) Local(f Flow) netip.AddrPort {
 // address gives a request its Via and its destination.
 func (e *Endpoint) address(f Flow, req *sip.Request) error {
 	if !e.Reaches(f) {
-		return ErrClosed
+		return errClosed
 	}
 	local := e.Local(f)
 	via := &sip.ViaHeader{ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: f.Transport, Host: Host(local.Addr()), Port: int(local.Port())}
