@@ -154,7 +154,7 @@ func (c *Client) advanceCall() {
 	case k.inviting:
 	case k.sources > maxSources && !c.urgent() && k.sender == nil && len(k.playing) == 0:
 		c.stepOut("its keys have served long enough")
-	case c.inOwnGroup(k) && k.urgency != c.urgency.forCall() && c.reached(k.timer.notBefore):
+	case k.urgency != c.urgency.forCall() && c.inOwnGroup(k) && c.reached(k.timer.notBefore):
 		c.reinvite(c.urgency.forCall())
 	default:
 		c.advanceSessionTimer()
@@ -173,7 +173,7 @@ func (c *Client) advanceCall() {
 // answers a private call; any other press, and any emergency, is for the group.
 func (c *Client) mustLeave(k *call) bool {
 	ownPress := c.press.wanted && !c.press.remote
-	return !c.inOwnGroup(k) && (c.urgency.wanted != Normal || ownPress && k.sessionType != body.Private)
+	return (c.urgency.wanted != Normal || ownPress && k.sessionType != body.Private) && !c.inOwnGroup(k)
 }
 
 // closeCall stops all media and frees the call. A press that is the wearer's own stays.

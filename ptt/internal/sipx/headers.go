@@ -165,7 +165,7 @@ func ParseURI(text string) (sip.Uri, error) {
 
 // SameURI compares identities: the host without regard to case, a number
 // without its visual separators, and neither with its parameters.
-func SameURI(a, b string) bool { return Canonical(a) == Canonical(b) }
+func SameURI(a, b string) bool { return a == b || Canonical(a) == Canonical(b) }
 
 // Canonical is the same for URIs that name the same identity.
 func Canonical(text string) string {

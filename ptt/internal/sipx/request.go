@@ -110,7 +110,7 @@ func (f *Flow) transact(ctx context.Context, req *sip.Request) (*sip.Response, e
 		case <-f.Done():
 			return nil, f.Err()
 		case <-ctx.Done():
-			if req.IsInvite() && proceeding { // RFC 3261 section 9.1
+			if req.IsInvite() && proceeding {
 				f.cancel(req)
 			}
 			return nil, errNoAnswer
@@ -118,16 +118,22 @@ func (f *Flow) transact(ctx context.Context, req *sip.Request) (*sip.Response, e
 	}
 }
 
-// cancel is sent once, since its caller is giving the flow up.
+// cancel is sent once, since its caller is giving the call up.
 func (f *Flow) cancel(invite *sip.Request) {
+	req := NewCancel(invite)
+	f.bind(req)
+	f.write(req)
+}
+
+// NewCancel returns the CANCEL for an INVITE that has been sent (RFC 3261 section 9.1).
+func NewCancel(invite *sip.Request) *sip.Request {
 	req := sip.NewRequest(sip.CANCEL, invite.Recipient)
 	for _, name := range []string{"Via", "Route", "Max-Forwards", "From", "To", "Call-ID"} {
 		sip.CopyHeaders(name, invite, req)
 	}
 	req.AppendHeader(&sip.CSeqHeader{SeqNo: invite.CSeq().SeqNo, MethodName: sip.CANCEL})
 	req.SetBody(nil)
-	f.bind(req)
-	f.write(req)
+	return req
 }
 
 func (f *Flow) acknowledge(ack *sip.Request, credentials map[string]string) {
