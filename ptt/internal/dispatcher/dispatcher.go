@@ -5,7 +5,6 @@ package dispatcher
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -15,6 +14,7 @@ import (
 	"sync"
 
 	"bodycam/codec/amr"
+	"bodycam/internal/conffile"
 	"bodycam/ptt"
 )
 
@@ -83,13 +83,11 @@ func (c *Command) config() (ptt.Config, error) {
 	if c.MBMS != "" {
 		config.Radio = ptt.Interface(c.MBMS)
 	}
-	if c.CA != "" {
-		pem, err := os.ReadFile(c.CA)
-		config.TLS = &tls.Config{RootCAs: x509.NewCertPool()}
-		if err != nil || !config.TLS.RootCAs.AppendCertsFromPEM(pem) {
-			return config, errors.Join(fmt.Errorf("--ca: no PEM certificate in %s", c.CA), err)
-		}
+	roots, err := conffile.ReadRoots(c.CA)
+	if err != nil {
+		return config, fmt.Errorf("--ca: %w", err)
 	}
+	config.TLS = &tls.Config{RootCAs: roots}
 	if c.MediaKey == "" {
 		return config, nil
 	}
