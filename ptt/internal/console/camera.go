@@ -97,10 +97,7 @@ func loadCameras(paths []string) (cameras []*camera, err error) {
 }
 
 func loadCamera(path string) (*camera, error) {
-	text, err := os.ReadFile(path)
-	if err == nil {
-		text, err = conffile.Text(text)
-	}
+	text, err := conffile.ReadText(path)
 	var file struct {
 		StateDir            string `toml:"state_dir"`
 		MCVideo             struct{ User string }

@@ -2,14 +2,14 @@ package sipnet
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"bodycam/internal/conffile"
 )
 
 const (
@@ -111,7 +111,7 @@ func ServerTLS(certificate, key, clientCA string) (*tls.Config, error) {
 	c := &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	if clientCA != "" {
 		c.ClientAuth = tls.RequireAndVerifyClientCert
-		c.ClientCAs, err = loadPool(clientCA)
+		c.ClientCAs, err = conffile.ReadRoots(clientCA)
 	}
 	return c, err
 }
@@ -123,20 +123,6 @@ func ClientTLS(ca string, own *tls.Config) (c *tls.Config, err error) {
 	if own != nil {
 		c.Certificates = own.Certificates
 	}
-	if ca != "" {
-		c.RootCAs, err = loadPool(ca)
-	}
+	c.RootCAs, err = conffile.ReadRoots(ca)
 	return c, err
-}
-
-func loadPool(path string) (*x509.CertPool, error) {
-	pem, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("load certificate authorities: %w", err)
-	}
-	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("%s holds no PEM certificate", path)
-	}
-	return pool, nil
 }
