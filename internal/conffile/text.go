@@ -49,10 +49,3 @@ func wideEncoding(data []byte) encoding.Encoding {
 	}
 	return nil
 }
-
-// Text reads any other small text file, such as one that holds a password, with
-// the same tolerance as a configuration.
-func Text(data []byte) ([]byte, error) {
-	text, _, err := decodeText(data)
-	return text, err
-}
