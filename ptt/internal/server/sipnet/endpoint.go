@@ -293,12 +293,7 @@ func (e *Endpoint) await(ctx context.Context, req *sip.Request, tx *sip.ClientTx
 
 // cancel follows RFC 3261 section 9.1. The INVITE's own response tells the outcome.
 func cancel(invite *sip.Request, tx *sip.ClientTx) {
-	req := sip.NewRequest(sip.CANCEL, invite.Recipient)
-	for _, name := range []string{"Via", "Route", "Max-Forwards", "From", "To", "Call-ID"} {
-		sip.CopyHeaders(name, invite, req)
-	}
-	req.AppendHeader(&sip.CSeqHeader{SeqNo: invite.CSeq().SeqNo, MethodName: sip.CANCEL})
-	req.SetBody(nil)
+	req := sipx.NewCancel(invite)
 	req.SetTransport(invite.Transport())
 	req.SetDestination(invite.Destination())
 	_ = tx.Connection().WriteMsg(req) // The INVITE then times out instead.
