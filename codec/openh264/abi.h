@@ -43,7 +43,7 @@ typedef struct {
 	int long_term[3];
 	unsigned short threads;
 	bool load_balancing;
-	int loop_filter[3];
+	int deblock_off, deblock_alpha, deblock_beta;
 	bool denoise, detect_background, adaptive_quant, crop, detect_scene_change;
 	char later_releases[64];
 } oh_params;

@@ -1,4 +1,17 @@
+#include <stddef.h>
+
 #include "bridge.h"
+
+__thread bridge *bridge_at_work;
+
+static int initialize(bridge *b)
+{
+	b->picture_count = 0;
+	bridge_at_work = b;
+	int err = (*b->engine)->initialize(b->engine, &b->params);
+	bridge_at_work = NULL;
+	return err;
+}
 
 int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned max_nal)
 {
@@ -21,6 +34,8 @@ int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned
 	p->set_ids = OH_CONSTANT_SET_IDS;
 	p->complexity = OH_COMPLEXITY_LOW;
 	p->threads = 1;
+	// A little more deblocking than the default gains 0.1 dB at live rates.
+	p->deblock_alpha = p->deblock_beta = 2;
 
 	// The caller chooses each frame's quantizer and type.
 	p->rate_control = OH_RATE_CONTROL_OFF;
@@ -34,7 +49,7 @@ int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned
 		layer->slice_mode = OH_SLICE_SIZE_LIMITED;
 		p->max_nal = layer->slice_bytes = max_nal;
 	}
-	return methods->initialize(b->engine, p);
+	return initialize(b);
 }
 
 int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t *cr,
@@ -56,16 +71,17 @@ int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t 
 		.width = b->params.width,
 		.height = b->params.height,
 	};
-	bridge_frame = key ? FRAME_KEY : FRAME_PREDICTED;
+	b->key = key;
+	bridge_at_work = b;
 	err = methods->encode(b->engine, &picture, &b->output);
-	bridge_frame = FRAME_NONE;
+	bridge_at_work = NULL;
 	return err;
 }
 
 int bridge_restart(bridge *b)
 {
 	(*b->engine)->uninitialize(b->engine);
-	return (*b->engine)->initialize(b->engine, &b->params);
+	return initialize(b);
 }
 
 void bridge_close(bridge *b)

@@ -2,14 +2,23 @@
 
 #include "abi.h"
 
+enum { BRIDGE_PICTURES = 3 };
+
 typedef struct {
 	oh_encoder *engine;
 	oh_params params;
 	oh_output output; // of the last bridge_encode
+
+	// For shortcuts.c.
+	bool key;
+	int intra_trials;
+	// For prefetch.c: the addresses of the library's pictures.
+	uintptr_t pictures[BRIDGE_PICTURES];
+	int picture_count;
 } bridge;
 
-// What the bridge is encoding on this thread, for shortcuts.c.
-extern __thread enum bridge_frame { FRAME_NONE, FRAME_KEY, FRAME_PREDICTED } bridge_frame;
+// The bridge for which this thread is in the library, or null.
+extern __thread bridge *bridge_at_work;
 
 // Each function that returns an int returns 0 on success.
 

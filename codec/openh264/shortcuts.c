@@ -1,19 +1,9 @@
-// OpenH264 does some work that no setting turns off. The linker's --wrap (see
-// shortcuts.go) sends those internal calls here, where they are left out of the
-// bridge's frames. That saves a tenth of the time and a quarter of the memory, for
-// 0.2 dB. Nothing here looks into the library's data, and where the names do not
-// match, as with a shared library, nothing is wrapped and all the work is done.
+// OpenH264 does some work that no setting turns off, and that buys too little
+// quality for its time or memory. It is left out of the bridge's frames.
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "bridge.h"
-
-__thread enum bridge_frame bridge_frame;
-
-#define PASTE(prefix, name) prefix##name
-#define WRAP(name) PASTE(__wrap_, name)
-#define REAL(name) PASTE(__real_, name)
-#define DECLARE_REAL __attribute__((weak))
+#include "wrap.h"
 
 // This tries 16x8, 8x16 and 8x8 motion. The 16x16 result stands without it.
 #define SPLIT_MOTION _ZN7WelsEnc27WelsMdInterFinePartitionVaaEPNS_13TagWelsEncCtxEPNS_9TagWelsMDEPNS_8TagSliceEPNS_5TagMBEi
@@ -21,7 +11,7 @@ DECLARE_REAL void REAL(SPLIT_MOTION)(void *, void *, void *, void *, int);
 
 void WRAP(SPLIT_MOTION)(void *context, void *decision, void *slice, void *macroblock, int cost)
 {
-	if (bridge_frame == FRAME_NONE)
+	if (!bridge_at_work)
 		REAL(SPLIT_MOTION)(context, decision, slice, macroblock, cost);
 }
 
@@ -32,7 +22,34 @@ DECLARE_REAL int REAL(SPLIT_INTRA)(void *, void *, void *, void *);
 
 int WRAP(SPLIT_INTRA)(void *context, void *decision, void *macroblock, void *cache)
 {
-	return bridge_frame == FRAME_PREDICTED ? 0 : REAL(SPLIT_INTRA)(context, decision, macroblock, cache);
+	return bridge_at_work && !bridge_at_work->key ? 0 : REAL(SPLIT_INTRA)(context, decision, macroblock, cache);
+}
+
+// A macroblock that is good enough to skip gets no motion search, but may still
+// get a trial of intra prediction. That seldom wins unless it has just won nearby.
+#define SEARCH_MOTION _ZN7WelsEnc24WelsMotionEstimateSearchEPNS_22TagWelsFuncPointerListEPNS_10TagDqLayerEPNS_9TagWelsMEEPNS_8TagSliceE
+#define TRY_INTRA _ZN7WelsEnc20WelsMdFirstIntraModeEPNS_13TagWelsEncCtxEPNS_9TagWelsMDEPNS_5TagMBEPNS_10TagMbCacheE
+DECLARE_REAL void REAL(SEARCH_MOTION)(void *, void *, void *, void *);
+DECLARE_REAL bool REAL(TRY_INTRA)(void *, void *, void *, void *);
+
+enum { TRIALS_AFTER_A_WIN = 4 };
+
+void WRAP(SEARCH_MOTION)(void *functions, void *layer, void *search, void *slice)
+{
+	if (bridge_at_work && !bridge_at_work->intra_trials)
+		bridge_at_work->intra_trials = 1;
+	REAL(SEARCH_MOTION)(functions, layer, search, slice);
+}
+
+bool WRAP(TRY_INTRA)(void *context, void *decision, void *macroblock, void *cache)
+{
+	bridge *b = bridge_at_work;
+	if (b && !b->intra_trials)
+		return false;
+	bool won = REAL(TRY_INTRA)(context, decision, macroblock, cache);
+	if (b)
+		b->intra_trials = won ? TRIALS_AFTER_A_WIN : b->intra_trials - 1;
+	return won;
 }
 
 // These keep the last input picture and compare the next with it. With the
@@ -44,12 +61,12 @@ DECLARE_REAL int REAL(COMPARE_INPUT)(void *, void *, int);
 
 int WRAP(KEEP_INPUT)(void *self, void *context, void *params, int8_t temporal, int spatial)
 {
-	return bridge_frame == FRAME_NONE ? REAL(KEEP_INPUT)(self, context, params, temporal, spatial) : 0;
+	return bridge_at_work ? 0 : REAL(KEEP_INPUT)(self, context, params, temporal, spatial);
 }
 
 int WRAP(COMPARE_INPUT)(void *self, void *context, int spatial)
 {
-	return bridge_frame == FRAME_NONE ? REAL(COMPARE_INPUT)(self, context, spatial) : 0;
+	return bridge_at_work ? 0 : REAL(COMPARE_INPUT)(self, context, spatial);
 }
 
 // This clears, and so makes resident, buffers that are sized for the worst frame.

@@ -35,6 +35,8 @@ PARAM(set_ids, eSpsPpsIdStrategy);
 PARAM(skip_frames, bEnableFrameSkip);
 PARAM(max_nal, uiMaxNalSize);
 PARAM(threads, iMultipleThreadIdc);
+PARAM(deblock_alpha, iLoopFilterAlphaC0Offset);
+PARAM(deblock_beta, iLoopFilterBetaOffset);
 PARAM(detect_background, bEnableBackgroundDetection);
 PARAM(adaptive_quant, bEnableAdaptiveQuant);
 PARAM(detect_scene_change, bEnableSceneChangeDetect);
