@@ -80,7 +80,7 @@ func (t *Sender) Video(unit h264.AccessUnit) {
 		t.session.options.Counters.DroppedFrames.Add(1)
 	}
 	if t.drain(now) > 0 {
-		t.wakePacer()
+		t.wake.Raise()
 	}
 }
 
@@ -103,13 +103,6 @@ func (t *Sender) restartVideo() {
 		t.session.options.Counters.DroppedFrames.Add(uint64(frames))
 		t.pacer.awaitKey = true
 		t.encoder.KeyFrame()
-	}
-}
-
-func (t *Sender) wakePacer() {
-	select {
-	case t.wake <- struct{}{}:
-	default:
 	}
 }
 
@@ -259,7 +252,7 @@ func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
 		t.applyRate()
 	}
 	if t.drain(now) > 0 {
-		t.wakePacer()
+		t.wake.Raise()
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/pion/rtp"
 
 	"bodycam/codec/h264"
+	"bodycam/internal/wake"
 	"bodycam/ptt/internal/sdp"
 )
 
@@ -30,7 +31,7 @@ type Sender struct {
 	profile Profile
 	began   time.Time
 	started chan struct{}
-	wake    chan struct{}
+	wake    wake.Signal
 	done    chan struct{}
 	left    instant
 
@@ -70,7 +71,7 @@ func (s *Session) Transmit(audioSSRC, videoSSRC uint32, encode func(*Sender) Enc
 	p := s.Profile()
 	t := &Sender{
 		session: s, profile: p, began: time.Now(),
-		started: make(chan struct{}), wake: make(chan struct{}, 1), done: make(chan struct{}),
+		started: make(chan struct{}), wake: wake.New(), done: make(chan struct{}),
 		audio:      s.newTrack(&s.audio, audioSSRC, p.Format.Format.Band.SampleRate()),
 		video:      s.newTrack(&s.video, videoSSRC, videoClock),
 		pacer:      pacer{outbox: s.outbox, rate: newRateControl(p.BitRate), told: p.BitRate, awaitKey: true},
@@ -114,7 +115,7 @@ func (t *Sender) Stop() {
 	t.mu.Unlock()
 	t.session.sender.CompareAndSwap(t, nil)
 	t.encoder.Stop()
-	t.wakePacer()
+	t.wake.Raise()
 	<-t.done
 }
 

@@ -188,26 +188,20 @@ func (s *Session) start() {
 
 // read ends when its socket is closed.
 func (s *Session) read(l *line, conn *net.UDPConn) {
-	buf := make([]byte, MaxDatagram)
-	for {
-		n, from, err := conn.ReadFromUDPAddrPort(buf)
-		if err != nil {
-			return
-		}
+	receive(conn, func(datagram []byte, from netip.AddrPort) {
 		t := l.terms.Load()
-		from = netip.AddrPortFrom(from.Addr().Unmap().WithZone(""), from.Port())
 		if t == nil || from != t.peer && from != t.peerRTCP {
 			s.options.Counters.Foreign.Add(1)
-			continue
+			return
 		}
-		packet, err := t.open.Open(buf[:n])
+		packet, err := t.open.Open(datagram)
 		if err != nil {
 			s.options.Counters.Invalid.Add(1)
-			continue
+			return
 		}
 		s.heard.store(time.Now())
 		s.deliver(l.kind, packet, t.formats, false)
-	}
+	})
 }
 
 // DeliverMBMS takes a packet in the clear from a subchannel, whose formats may

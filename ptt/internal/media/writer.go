@@ -11,7 +11,7 @@ import (
 )
 
 // maxBatch packets go to the kernel in one call. Most frames have fewer.
-const maxBatch = 8
+const maxBatch = 16
 
 // writer sends packets or fails at once, with EAGAIN if there is no room. The
 // net package would wait instead, so that a stalled interface could hold up the
