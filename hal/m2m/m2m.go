@@ -27,8 +27,8 @@ type Params struct {
 	// BitRate is in bits a second. KeyFrameInterval is in frames, and defaults
 	// to two seconds' worth.
 	codec.BaseParams
-	// MaxSliceBytes, if not 0, limits each slice; a device that cannot fails.
-	MaxSliceBytes int
+	// MaxNALSize, if not 0, limits each slice; a device that cannot fails.
+	MaxNALSize int
 
 	path, name string
 	coded      v4l2.FourCC

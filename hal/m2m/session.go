@@ -107,8 +107,8 @@ func (s *session) setControls(p *Params, v prop.Video) error {
 	if err := d.Set(v4l2.BitRate, p.BitRate); err != nil && s.isH264() {
 		return fmt.Errorf("set the bit rate: %w", err)
 	}
-	if p.MaxSliceBytes > 0 {
-		if err := d.LimitSlices(p.MaxSliceBytes); err != nil {
+	if p.MaxNALSize > 0 {
+		if err := d.LimitSlices(p.MaxNALSize); err != nil {
 			return fmt.Errorf("limit the size of slices: %w", err)
 		}
 	}

@@ -45,7 +45,7 @@ func findAccelerator(setting string) (*backend, error) {
 	}
 	return &backend{name: device.String(), takes: device.Accepts, builder: func(q quality) codec.VideoEncoderBuilder {
 		params := *device
-		params.BitRate, params.MaxSliceBytes = q.bitRate, q.maxNAL
+		params.BitRate, params.MaxNALSize = q.bitRate, q.maxNAL
 		return &params
 	}}, nil
 }

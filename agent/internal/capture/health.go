@@ -75,7 +75,7 @@ func (h *Hub) update(change func(*Health)) {
 	defer h.mu.Unlock()
 	before := h.health
 	if change(&h.health); h.health != before {
-		h.changed.raise()
+		h.changed.Raise()
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"bodycam/hal/audio"
 	"bodycam/hal/camera"
+	"bodycam/internal/wake"
 )
 
 // A device that fails is opened again after a pause that doubles up to a limit.
@@ -34,11 +35,11 @@ type Hub struct {
 	recording atomic.Pointer[Recording]
 	probe     atomic.Pointer[Recording]
 	// wakeCamera and wakeMicrophone say that the users have changed.
-	wakeCamera, wakeMicrophone signal
+	wakeCamera, wakeMicrophone wake.Signal
 
 	mu      sync.Mutex
 	health  Health // but for the counters
-	changed signal
+	changed wake.Signal
 
 	encoded, dropped atomic.Uint64
 	steps            [goroutines]step
@@ -57,7 +58,7 @@ func New(config Config, log *slog.Logger) *Hub {
 	h := &Hub{
 		config: config, log: log,
 		devices:    devices{camera.Open, audio.OpenMicrophone, findAccelerator, softwareBackend()},
-		wakeCamera: newSignal(), wakeMicrophone: newSignal(), changed: newSignal(),
+		wakeCamera: wake.New(), wakeMicrophone: wake.New(), changed: wake.New(),
 	}
 	h.health.Camera.State, h.health.Microphone.State = Absent, Absent
 	if config.Camera != nil {
@@ -85,31 +86,8 @@ func (h *Hub) Run(ctx context.Context) error {
 }
 
 func (h *Hub) wake() {
-	h.wakeCamera.raise()
-	h.wakeMicrophone.raise()
-}
-
-// signal remembers one wake-up for a goroutine.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-// wait returns when the signal is raised, d has passed or ctx has ended.
-func (s signal) wait(ctx context.Context, d time.Duration) {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-s:
-	case <-timer.C:
-	case <-ctx.Done():
-	}
+	h.wakeCamera.Raise()
+	h.wakeMicrophone.Raise()
 }
 
 // retryAfter returns the pause that follows a failure of something opened at a

@@ -17,6 +17,7 @@ import (
 	"bodycam/codec/h264"
 	"bodycam/hal/camera"
 	"bodycam/internal/conffile"
+	"bodycam/internal/wake"
 )
 
 // run starts a hub, and returns what ends it.
@@ -38,14 +39,14 @@ func TestRealDevicesAndEncodersGiveAStreamThatFFmpegDecodes(t *testing.T) {
 	stop := run(t, h)
 	defer stop()
 	var stream []byte
-	units, heard := make(chan struct{}, 1000), newSignal()
+	units, heard := make(chan struct{}, 1000), wake.New()
 	live := h.Live(LiveSpec{
 		BitRate: 400_000,
 		Video: func(u h264.AccessUnit) {
 			stream = append(stream, u.Data...)
 			units <- struct{}{}
 		},
-		Speech: func(amr.Frame, time.Time) { heard.raise() },
+		Speech: func(amr.Frame, time.Time) { heard.Raise() },
 	})
 	for i := range 20 {
 		if <-units; i == 10 {

@@ -29,7 +29,7 @@ func (h *Hub) superviseMicrophone(ctx context.Context) {
 		if err != nil && ctx.Err() == nil {
 			h.setMicrophone(Failed, err)
 			pause = retryAfter(opened, pause)
-			h.wakeMicrophone.wait(ctx, pause)
+			h.wakeMicrophone.Wait(ctx, pause)
 		}
 	}
 }

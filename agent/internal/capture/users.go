@@ -125,7 +125,7 @@ func (h *Hub) Record(spec RecordSpec) *Recording {
 // SetSound turns the recording's sound on or off.
 func (r *Recording) SetSound(on bool) {
 	r.soundOn.Store(on)
-	r.hub.wakeMicrophone.raise()
+	r.hub.wakeMicrophone.Raise()
 }
 
 // viewers returns those who want video now; either may be nil.

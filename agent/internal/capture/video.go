@@ -49,7 +49,7 @@ func (h *Hub) superviseCamera(ctx context.Context) {
 		}
 		h.setCamera(Failed, err)
 		pause = retryAfter(opened, pause)
-		h.wakeCamera.wait(ctx, pause)
+		h.wakeCamera.Wait(ctx, pause)
 	}
 }
 
@@ -125,7 +125,7 @@ func (h *Hub) idle(ctx context.Context, p pipeline) error {
 	h.setLive(Picture{}, false)
 	h.setCamera(Working, nil)
 	h.steps[cameraWork].end()
-	h.wakeCamera.wait(ctx, probeInterval)
+	h.wakeCamera.Wait(ctx, probeInterval)
 	return nil
 }
 
