@@ -100,11 +100,14 @@ func (p *port) awaitSource(payloadType byte, ssrc string) {
 }
 
 // send sends to the matching port that the scenario saw in the camera's SDP.
-func (p *port) send(s *sipp, packet []byte) {
+func (p *port) send(s *sipp, packets ...[]byte) {
 	p.b.Helper()
 	_, own, _ := strings.Cut(p.conn.LocalAddr().String(), ":")
-	_, err := p.conn.WriteToUDPAddrPort(packet, netip.MustParseAddrPort("127.0.0.1:"+s.logged(own)))
-	p.b.must(err)
+	to := netip.MustParseAddrPort("127.0.0.1:" + s.logged(own))
+	for _, packet := range packets {
+		_, err := p.conn.WriteToUDPAddrPort(packet, to)
+		p.b.must(err)
+	}
 }
 
 func (m plane) checkSilent() {

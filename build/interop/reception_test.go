@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"bodycam/build/internal/rig"
+	"bodycam/build/internal/watch"
 )
 
 // receptionFromGStreamer has the camera ask for a stream and play what
@@ -46,9 +47,7 @@ func receptionFromGStreamer(b *bench) {
 		if i > 10 {
 			slices.Reverse(batch)
 		}
-		for _, packet := range batch {
-			media.video.send(s, packet)
-		}
+		media.video.send(s, batch...)
 		time.Sleep(20 * time.Millisecond)
 	}
 	seen := filepath.Join(camera.Dir, "seen.h264")
@@ -56,6 +55,7 @@ func receptionFromGStreamer(b *bench) {
 		heard, _ := os.ReadFile(filepath.Join(camera.Dir, "heard.wav")) // It may not be there yet.
 		return blocksOf(650, heard) >= 50
 	})
+	rig.Eventually(b, "the last picture", func() bool { return watch.PicturesSoFar(seen) >= pictures })
 	camera.Ctl("receive", "stop")
 	media.control.awaitOctets("82cc0009 0a0b0c0d 4d435632" + stream)
 	camera.Stop()

@@ -22,7 +22,9 @@ func footage(t *testing.T) string {
 	return fmt.Sprintf("[camera]\nsource = \"file:%s\"\n[microphone]\nsource = \"tone\"\n", clip)
 }
 
+// The cases run one at a time, beside only the outage, whose camera is at rest.
 func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
+	t.Parallel()
 	rig.Run(t, filepath.Join(rig.Root(t), "build/footage.sh")) // While it can be downloaded.
 	const limit = "tc qdisc add dev %s root tbf rate 400kbit burst 4kb latency 200ms"
 	for name, c := range map[string]struct {
@@ -30,7 +32,7 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 		low, high int // The video rate at the end, in kbit/s.
 		onset     int // The longest silence as the impairment starts, in ms.
 	}{
-		"loss":       {func(s *site) { s.radio("numgen random mod 100 < 5 drop") }, 750, 1500, 60},
+		"loss":       {(*site).loseOneInTwenty, 750, 1500, 60},
 		"remote_cap": {func(s *site) { run(s.t, fmt.Sprintf(limit, "core0")) }, 120, 400, 200},
 		"local_cap":  {func(s *site) { s.field.Do(func() { run(s.t, fmt.Sprintf(limit, "lte0")) }) }, 120, 400, 60},
 	} {
@@ -46,10 +48,12 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 			)
 			s.core.Do(func() { desk, saved = dispatcher(t, s.server, s.cert, "--streams", "1") })
 			s.field.Do(func() { unit = camera(t, s.server, s.cert, sources) })
+			pressed := time.Now()
 			unit.Ctl("transmit", "start")
 			unit.AwaitTransmit(ptt.Live)
 			time.Sleep(2 * time.Second)
 			c.impair(s)
+			impaired := time.Since(pressed)
 			var rates []int
 			for range 20 {
 				time.Sleep(time.Second / 2)
@@ -61,8 +65,9 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 			levels := sound(t, saved)
 			freeze := longestFreeze(t, saved, float64(len(levels))/100)
 			// A queue that is suddenly offered four times what it takes drops speech too,
-			// before the camera can know. That first second has its own bound.
-			onset, settled := longestSilence(levels[50:350]), longestSilence(levels[350:])
+			// before the camera can know. The first 1.5 s have their own bound.
+			end := int((impaired + 1500*time.Millisecond) / (10 * time.Millisecond))
+			onset, settled := longestSilence(levels[50:end]), longestSilence(levels[end:])
 			t.Logf("longest freeze %.2f s; longest silence %d ms at the onset and %d ms after; %s", freeze, onset, settled, desk.AwaitLine(`"pictures".*`)[0])
 			if freeze > 2 || onset > c.onset || settled > 60 || len(levels) < 1100 {
 				t.Errorf("want video back within 2 s, and no silence over 60 ms (%d at the onset)", c.onset)

@@ -53,7 +53,7 @@ func TestNetworkMovesAStreamToMBMSAndBack(t *testing.T) {
 			}
 			listening := func() bool {
 				states := viewer.Matches(`"msg":"MBMS","state":"(\w+)"`)
-				return states[len(states)-1][1] == "listening"
+				return len(states) > 0 && states[len(states)-1][1] == "listening"
 			}
 			for range 2 {
 				drop("udp dport 9")

@@ -71,7 +71,15 @@ func camera(t *testing.T, server *rig.Server, cert, sources string) *rig.Camera 
 	return c
 }
 
-// radio replaces the router's rule for all that passes, either way.
-func (s *site) radio(rule string) {
-	rig.Run(s.t, "nft", "flush chain ip router radio; add rule ip router radio "+rule)
+// radio replaces the router's rules for all that passes, either way.
+func (s *site) radio(rules ...string) {
+	const add = "; add rule ip router radio "
+	rig.Run(s.t, "nft", "flush chain ip router radio"+add+strings.Join(rules, add))
+}
+
+// loseOneInTwenty drops five packets of each hundred, two of them in a row. Speech
+// is counted apart from the rest, so that it meets the same losses in every run.
+func (s *site) loseOneInTwenty() {
+	const drop = " numgen inc mod 100 { 7, 29, 58, 84, 85 } drop"
+	s.radio("ip dscp ef"+drop, "ip dscp != ef"+drop)
 }
