@@ -3,6 +3,7 @@ package app
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"os"
@@ -19,16 +20,24 @@ type storedClient struct {
 	ID      uuid.UUID `json:"id"`
 }
 
-// clientID returns the MCVideo client ID, which is made once.
-// If it cannot be kept, a new one serves for this run.
+// clientID returns the MCVideo client ID, which is made once, and again if its file
+// is damaged. If it cannot be kept, a new one serves for this run.
 func clientID(stateDir string, log *slog.Logger) string {
 	path := filepath.Join(stateDir, "client.json")
-	client := storedClient{Version: 1, ID: uuid.New()}
+	var client storedClient
 	data, err := os.ReadFile(path)
 	switch {
+	case err == nil && json.Unmarshal(data, &client) == nil && client.ID != uuid.Nil:
+		return client.ID.URN()
+	case client.Version > 1:
+		err = fmt.Errorf("a later release wrote version %d", client.Version)
 	case err == nil:
-		err = json.Unmarshal(data, &client)
+		log.Warn("replacing the damaged client ID", "file", path)
 	case errors.Is(err, fs.ErrNotExist):
+		err = nil
+	}
+	client = storedClient{Version: 1, ID: uuid.New()}
+	if err == nil {
 		data, _ = json.Marshal(client) // It is always valid.
 		err = durable.WriteFile(path, data, 0o600)
 	}

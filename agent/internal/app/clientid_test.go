@@ -20,3 +20,15 @@ func TestTheClientIDIsKept(t *testing.T) {
 		t.Errorf("version 1 was read as %s", got)
 	}
 }
+
+func TestOnlyADamagedClientIDIsReplaced(t *testing.T) {
+	for content, replaced := range map[string]bool{"": true, "{}": true, `{"version":1,"id":"x"}`: true, `{"version":2}`: false} {
+		dir, log := t.TempDir(), slog.New(slog.DiscardHandler)
+		if err := os.WriteFile(filepath.Join(dir, "client.json"), []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if first := clientID(dir, log); (clientID(dir, log) == first) != replaced {
+			t.Errorf("%q: want replaced = %v", content, replaced)
+		}
+	}
+}
