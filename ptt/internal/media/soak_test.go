@@ -258,9 +258,9 @@ func TestShiftOfAThousandGrantsInOneCall(t *testing.T) {
 		}
 		each := (liveHeap() - heap) / (grants - warmUp)
 		t.Logf("each grant left %d bytes in the two sessions; goroutines %d, then %d", each, goroutines, runtime.NumGoroutine())
-		// SRTP must remember the eight replay windows of a grant's two SSRCs while its keys
+		// SRTP must remember the highest indices of a grant's two SSRCs while its keys
 		// are in use. The client bounds that by joining afresh.
-		if each > 4<<10 || runtime.NumGoroutine() > goroutines {
+		if each > 1<<10 || runtime.NumGoroutine() > goroutines {
 			t.Error("the sessions have grown")
 		}
 	})
