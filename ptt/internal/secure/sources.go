@@ -20,7 +20,7 @@ const (
 type sources struct {
 	active  map[uint32]source
 	resting map[uint32]marks
-	added   int // to active, since the last sweep
+	added   int // new SSRCs, since the last sweep
 }
 
 // marks are one above an SSRC's highest indices, or 0 before its first packet.
@@ -52,7 +52,11 @@ func (all *sources) keep(ssrc uint32, s source) (swept bool) {
 	before := len(all.active)
 	s.used = true
 	all.active[ssrc] = s
-	if all.added += len(all.active) - before; all.added < sweepEvery {
+	// One that returns is not counted, or with many streams each sweep would bring the next.
+	if _, rested := all.resting[ssrc]; !rested {
+		all.added += len(all.active) - before
+	}
+	if all.added < sweepEvery {
 		return false
 	}
 	all.added = 0

@@ -138,3 +138,21 @@ func TestAPacketAllocatesNothing(t *testing.T) {
 		t.Errorf("%v allocations", n)
 	}
 }
+
+func TestManyStreamsThatStartTogetherKeepTheirReplayWindows(t *testing.T) {
+	const streams = 4 * sweepEvery
+	l := newLink(t, false)
+	var late [streams][]byte
+	for round := range uint16(5) {
+		for ssrc := range uint32(streams) {
+			// Their first packets may be lost to the sweeps that their starting brings.
+			if round > 1 {
+				if _, err := l.open.Open(late[ssrc]); err != nil {
+					t.Fatalf("round %d, stream %d: %v", round, ssrc, err)
+				}
+			}
+			late[ssrc] = l.sealed(rtpPacket(ssrc, 2*round))
+			l.carry(rtpPacket(ssrc, 2*round+1))
+		}
+	}
+}
