@@ -108,6 +108,7 @@ func expectTone(t *testing.T, sound []byte, hertz float64) {
 			pure++
 		}
 	}
+	t.Logf("%.1f s of %.1f s are the tone", float64(pure*samples)/16000, float64(len(sound)/2)/16000)
 	if pure*samples < 8000 {
 		t.Errorf("%d of %d samples are a tone of %v Hz", pure*samples, len(sound)/2, hertz)
 	}

@@ -29,18 +29,7 @@ type story struct {
 	streams int // that the desk has saved
 }
 
-type status struct {
-	rig.Status
-	Capture struct {
-		Encoder            string
-		Camera, Microphone struct {
-			State, Name string
-			Failures    int
-		}
-	}
-}
-
-func (s *story) await(t *testing.T, what string, done func(status) bool) (got status) {
+func (s *story) await(t *testing.T, what string, done func(rig.Status) bool) (got rig.Status) {
 	t.Helper()
 	var text string
 	defer func() {
@@ -53,7 +42,7 @@ func (s *story) await(t *testing.T, what string, done func(status) bool) (got st
 			t.Fatal("the agent has crashed")
 		}
 		text, _ = s.Run("bodycam status --json --config /etc/bodycam.toml") // a failure is not JSON
-		got = status{}
+		got = rig.Status{}
 		return json.Unmarshal([]byte(text), &got) == nil && done(got)
 	})
 	return got
@@ -70,9 +59,10 @@ func (s *story) number(t *testing.T, shell string) int {
 
 // press closes and opens a contact, which bounces both times.
 func (s *story) press(t *testing.T, line, active int) {
-	on, off := active, 1-active
+	on, off, before := active, 1-active, s.presses()
 	s.SetLine(t, line, on, off, on, off, on, off, on)
-	time.Sleep(700 * time.Millisecond)
+	time.Sleep(700 * time.Millisecond) // Longer than the debounce.
+	s.Await(t, "the press", func() bool { return s.presses() > before })
 	s.SetLine(t, line, off, on, off, on, off)
 	time.Sleep(time.Second)
 }
@@ -102,7 +92,7 @@ func (s *story) start(t *testing.T) {
 	s.Must(t, `echo armed >/dev/vda; sync; start-agent
 		while cat /tone; do :; done 2>/dev/null | aplay -q -D plughw:Loopback,0,0 -f S16_LE -r 16000 -B 2000000 -F 20000 >/dev/null 2>&1 &`)
 	s.started = time.Now()
-	s.await(t, "service", func(got status) bool { return got.Ready && got.Capture.Camera.State == "working" })
+	s.await(t, "service", func(got rig.Status) bool { return got.Ready && got.Capture.Camera.State == "working" })
 	s.SetLine(t, receiveLine, 1)
 	s.Await(t, "the status LED", func() bool { return !s.Line(t, statusLED) })
 	time.Sleep(time.Second)
@@ -116,12 +106,12 @@ func (s *story) start(t *testing.T) {
 func (s *story) live(t *testing.T, during func(grant ptt.Grant)) {
 	mark, presses := len(s.wire.since(0)), s.presses()
 	s.press(t, transmitLine, 1)
-	got := s.await(t, "live", func(got status) bool { return got.Transmit == ptt.Live && len(got.Grant.Viewers) > 0 })
+	got := s.await(t, "live", func(got rig.Status) bool { return got.Transmit == ptt.Live && len(got.Grant.Viewers) > 0 })
 	s.Await(t, "the live LED", func() bool { return s.Line(t, liveLED) })
 	during(*got.Grant)
 	s.awaitMedia(t, *got.Grant, 10)
 	s.press(t, transmitLine, 1)
-	s.await(t, "idle", func(got status) bool { return got.Transmit == ptt.Idle })
+	s.await(t, "idle", func(got rig.Status) bool { return got.Transmit == ptt.Idle })
 	if n := s.presses() - presses; n != 2 || s.Line(t, liveLED) {
 		t.Errorf("two bouncing presses counted as %d; the live LED is %v", n, s.Line(t, liveLED))
 	}
@@ -161,7 +151,7 @@ func (s *story) transmit(t *testing.T) {
 	if edges <= 5 { // clean contacts would have made five
 		t.Errorf("the kernel saw %d edges, so nothing bounced", edges)
 	}
-	s.await(t, "the software encoder", func(got status) bool { return strings.Contains(got.Capture.Encoder, "OpenH264") })
+	s.await(t, "the software encoder", func(got rig.Status) bool { return strings.Contains(got.Capture.Encoder, "OpenH264") })
 }
 
 func (s *story) recover(t *testing.T) {
@@ -174,7 +164,7 @@ func (s *story) recover(t *testing.T) {
 			"inject_vidioc_reqbufs_error=1,inject_vidioc_streamon_error=1,inject_fatal_streaming_error=1",
 		} {
 			s.Must(t, "v4l2-ctl -d /dev/video0 -c "+controls)
-			s.await(t, "recovery from "+controls, func(got status) bool {
+			s.await(t, "recovery from "+controls, func(got rig.Status) bool {
 				return got.Capture.Camera.Failures > i && got.Capture.Camera.State == "working"
 			})
 			s.awaitMedia(t, grant, 2)
@@ -188,7 +178,7 @@ func (s *story) recover(t *testing.T) {
 // video resumes on a key frame.
 func (s *story) stall(t *testing.T, grant ptt.Grant, mend string) {
 	s.Must(t, "v4l2-ctl -d /dev/video0 -c percentage_of_dropped_buffers=100")
-	s.await(t, "the stall to be reported", func(got status) bool { return strings.Contains(fmt.Sprint(got.Faults), "no usable frames") })
+	s.await(t, "the stall to be reported", func(got rig.Status) bool { return strings.Contains(fmt.Sprint(got.Faults), "no usable frames") })
 	mark := len(s.wire.since(0))
 	s.Must(t, mend)
 	s.awaitMedia(t, grant, 2)
@@ -204,7 +194,7 @@ func (s *story) stall(t *testing.T, grant ptt.Grant, mend string) {
 
 func (s *story) multiPlanar(t *testing.T) {
 	s.Must(t, "ln -sf video1 /dev/camera; v4l2-ctl -d /dev/video0 -c inject_fatal_streaming_error=1")
-	s.await(t, "the other camera", func(got status) bool {
+	s.await(t, "the other camera", func(got rig.Status) bool {
 		return strings.Contains(got.Capture.Camera.Name, "multi-planar") && got.Capture.Camera.State == "working"
 	})
 	s.live(t, func(ptt.Grant) {})
@@ -215,7 +205,7 @@ func (s *story) receive(t *testing.T) {
 	other.AwaitReady()
 	other.Ctl("transmit", "start")
 	receiving := func(want bool) {
-		s.await(t, fmt.Sprint("receiving ", want), func(got status) bool { return len(got.Streams) == 1 && got.Streams[0].Receiving == want })
+		s.await(t, fmt.Sprint("receiving ", want), func(got rig.Status) bool { return len(got.Streams) == 1 && got.Streams[0].Receiving == want })
 	}
 	const seen = "cat /tmp/seen.h264 2>/dev/null | wc -c"
 	receiving(false)
@@ -243,7 +233,7 @@ func (s *story) watchdog(t *testing.T) {
 	}
 	s.Must(t, "kill -STOP $(pidof bodycam)")
 	s.AwaitBoot(t)
-	s.await(t, "service", func(got status) bool { return got.Ready })
+	s.await(t, "service", func(got rig.Status) bool { return got.Ready })
 }
 
 func (s *story) emptyBattery(t *testing.T) {

@@ -61,7 +61,7 @@ func (s *site) loseLink() func() {
 // breakCamera empties the clip, so that reading and reopening it both fail.
 func (s *site) breakCamera() func() {
 	await := func(state string) {
-		s.camera.Await("a camera that is "+state, func(c rig.Status) bool { return detailsOf(s.t, c).Capture.Camera.State == state })
+		s.camera.Await("a camera that is "+state, func(c rig.Status) bool { return c.Capture.Camera.State == state })
 	}
 	footage, err := os.ReadFile(s.clip)
 	must(s.t, err)

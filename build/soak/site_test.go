@@ -157,7 +157,6 @@ type details struct {
 		Active, Busy bool
 		ID           string
 	}
-	Capture struct{ Camera struct{ State string } }
 }
 
 func detailsOf(t *testing.T, s rig.Status) (d details) {

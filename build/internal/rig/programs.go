@@ -180,6 +180,11 @@ type Status struct {
 	Recording bool     `json:"recording"`
 	Faults    []string `json:"faults"`
 	Capture   struct {
+		Camera struct {
+			State, Name string
+			Failures    int
+		}
+		Encoder string
 		Encoded int `json:"frames_encoded"`
 	} `json:"capture"`
 	// JSON is the whole.
