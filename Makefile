@@ -9,7 +9,12 @@ LINT = .cache/bin/golangci-lint
 TAGS = board,interop,update,soak
 DEPS = build/deps.sh
 
-.PHONY: build arm64 demo demo-arm64 console lint test test-board test-interop test-update soak fuzz bench install dist clean
+# "make lint" vets every test, under every tag.
+TEST = go test -vet=off
+# Property tests draw the same cases in every run; 0 draws new ones.
+export RAPID_SEED ?= 1
+
+.PHONY: build arm64 demo demo-arm64 console linter lint fixtures test test-board test-interop test-update soak fuzz bench install dist clean
 
 build:
 	@$(DEPS) build
@@ -32,37 +37,51 @@ console: build
 	@go build -o .cache/bin/ ./build/console
 	@.cache/bin/console -video '$(VIDEO)' -audio '$(AUDIO)'
 
+# Memory is traded for time.
+linter lint: export GOGC = 300
+
+linter: $(LINT)
+
+# Most of the linter never runs here, so only its type checker and analysers are optimised.
 $(LINT):
 	@echo "Installing golangci-lint $(LINT_VERSION) in .cache/bin"
-	GOBIN=$(CURDIR)/.cache/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	GOBIN=$(CURDIR)/.cache/bin go install -gcflags 'github.com/...=-N -l -dwarf=false' -ldflags '-s -w' \
+		github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
-lint: $(LINT)
+lint: linter
 	@$(DEPS) build
 	go vet -tags $(TAGS) ./...
 	$(LINT) run ./...
 
 test: lint
 	@$(DEPS) build test
-	go test ./...
+	$(TEST) ./...
+
+# The slower suites make these themselves if they are missing.
+fixtures:
+	@$(DEPS) build test arm64 board
+	build/footage.sh >/dev/null
+	build/internal/vboard/kernel.sh .cache/board/kernel
+	build/arm64.sh
 
 test-board:
 	@$(DEPS) build arm64 board
-	go test -count=1 -timeout 20m -tags board ./build/board/
+	$(TEST) -count=1 -timeout 20m -tags board ./build/board/
 
 test-interop:
 	@$(DEPS) build test interop
-	go test -count=1 -timeout 20m -tags interop ./build/interop/ ./build/console/
-	go test -count=1 -timeout 20m -p 1 -tags interop -run 'Demo|Network' ./build/call/ ./build/network/
-	go test -count=1 -tags interop -run RealRAUC ./agent/internal/update/
+	$(TEST) -count=1 -timeout 20m -tags interop ./build/interop/ ./build/console/
+	$(TEST) -count=1 -timeout 20m -p 1 -tags interop -run 'Demo|Network' ./build/call/ ./build/network/
+	$(TEST) -count=1 -tags interop -run RealRAUC ./agent/internal/update/
 
 test-update:
 	@$(DEPS) build arm64 board update
-	go test -count=1 -timeout 90m -p 1 -tags update ./build/update/ ./build/dist/
+	$(TEST) -count=1 -timeout 90m -p 1 -tags update ./build/update/ ./build/dist/
 
 soak:
 	@$(DEPS) build test arm64 board
-	go test -count=1 -timeout 120m -p 1 -v -tags soak ./build/evidence/ ./build/soak/
-	go test -count=1 -timeout 30m -v -tags soak -run '^TestShiftOf' ./agent/internal/app/ ./modem/ ./ptt/internal/media/ ./ptt/internal/server/control/
+	$(TEST) -count=1 -timeout 120m -p 1 -v -tags soak ./build/evidence/ ./build/soak/
+	$(TEST) -count=1 -timeout 30m -v -tags soak -run '^TestShiftOf' ./agent/internal/app/ ./modem/ ./ptt/internal/media/ ./ptt/internal/server/control/
 
 # Each fuzz target runs for FUZZTIME.
 FUZZTIME ?= 2m
