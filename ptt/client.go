@@ -8,7 +8,6 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
-	"reflect"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -212,7 +211,7 @@ func (c *Client) background(work func() (then func())) {
 
 func (c *Client) publish() {
 	s := c.snapshot()
-	if old := c.status.Swap(s); !reflect.DeepEqual(old, s) {
+	if old := c.status.Swap(s); !old.equal(s) {
 		if old.Transmit != s.Transmit {
 			c.log.Info("transmit", "state", s.Transmit)
 		}

@@ -1,5 +1,7 @@
 package ptt
 
+import "slices"
+
 // TransmitState is how far a press has got.
 type TransmitState string
 
@@ -70,6 +72,17 @@ type Status struct {
 	UnsentFrames uint64 `json:"unsent_frames"`
 }
 
+// equal is reflect.DeepEqual, at a small part of its cost to a live camera.
+func (s *Status) equal(t *Status) bool {
+	return s.Registered == t.Registered && s.Ready == t.Ready && s.Affiliated == t.Affiliated &&
+		s.Call == t.Call && s.Encrypted == t.Encrypted &&
+		s.Transmit == t.Transmit && s.Wanted == t.Wanted && s.Remote == t.Remote && s.Covert == t.Covert &&
+		s.Grant.equal(t.Grant) && slices.Equal(s.Streams, t.Streams) &&
+		s.Urgency == t.Urgency && s.UrgencyConfirmed == t.UrgencyConfirmed && s.AlertStands == t.AlertStands &&
+		s.MBMS == t.MBMS && s.Problem == t.Problem &&
+		s.ForeignPackets == t.ForeignPackets && s.InvalidPackets == t.InvalidPackets && s.UnsentFrames == t.UnsentFrames
+}
+
 // Grant is a permission to transmit.
 type Grant struct {
 	AudioSSRC uint32 `json:"audio_ssrc"`
@@ -78,6 +91,13 @@ type Grant struct {
 	BitRate int `json:"bit_rate"`
 	// Viewers have started to watch. No message says that one has stopped.
 	Viewers []string `json:"viewers,omitempty"`
+}
+
+func (g *Grant) equal(h *Grant) bool {
+	if g == nil || h == nil {
+		return g == h
+	}
+	return g.AudioSSRC == h.AudioSSRC && g.VideoSSRC == h.VideoSSRC && g.BitRate == h.BitRate && slices.Equal(g.Viewers, h.Viewers)
 }
 
 // Stream is another participant's transmission.

@@ -78,8 +78,7 @@ func (p *Packetizer) aggregate(a, b []byte) []byte {
 	return p.buf
 }
 
-// fragment emits FU-A packets (RFC 6184 section 5.8). All but the last are full,
-// so that a sender can hand them to the kernel as one segmented datagram.
+// fragment emits FU-A packets (RFC 6184 section 5.8).
 func (p *Packetizer) fragment(nal []byte, last bool, emit func([]byte, bool)) {
 	indicator, header := nal[0]&^typeMask|nalFUA, nalType(nal)|fuStart
 	for body := nal[1:]; len(body) > 0; header &^= fuStart {

@@ -2,7 +2,6 @@ package media
 
 import (
 	"errors"
-	"net"
 	"net/netip"
 	"sync/atomic"
 
@@ -19,7 +18,7 @@ const MaxDatagram = 4096
 // line is one media line. Each port sends and receives (RFC 4961).
 type line struct {
 	kind      sdp.Kind
-	rtp, rtcp *net.UDPConn // The control line has only the first.
+	rtp, rtcp *socket // The control line has only the first.
 	// seal and keyAttribute are our sending key, made once for the session.
 	seal         *secure.Context
 	keyAttribute string
@@ -47,17 +46,14 @@ var errNotAgreed = errors.New("the media line is not in use")
 
 // listen takes an even port and the next (RFC 3550 section 11).
 func (l *line) listen(local netip.Addr) (err error) {
-	open := func(port uint16) (*net.UDPConn, error) {
-		return net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(local, port)))
-	}
 	for range 100 {
-		if l.rtp, err = open(0); err != nil {
+		if l.rtp, err = listenUDP(netip.AddrPortFrom(local, 0)); err != nil {
 			return err
 		}
 		if l.kind != sdp.Control {
 			port := l.addr().Port()
-			if l.rtcp, err = open(port ^ 1); err != nil {
-				_ = l.rtp.Close()
+			if l.rtcp, err = listenUDP(netip.AddrPortFrom(local, port^1)); err != nil {
+				l.rtp.close()
 				continue
 			}
 			if port%2 == 1 {
@@ -74,34 +70,25 @@ func (l *line) listen(local netip.Addr) (err error) {
 // and on this host by priority. All of it is advice, so errors do not matter.
 func (l *line) tune() {
 	const expedited, assured41, interactive = 46 << 2, 34 << 2, 6
+	set := func(level, option, value int) { _ = unix.SetsockoptInt(l.rtp.fd, level, option, value) }
 	class, priority := expedited, interactive
 	if l.kind == sdp.Video {
 		class, priority = assured41, 0
 		// A small send buffer keeps a backlog in our own queue, where it can be
 		// seen and dropped, instead of in the interface's, in front of speech.
-		_ = l.rtp.SetWriteBuffer(8 << 10)
-		_ = l.rtp.SetReadBuffer(1 << 20)
+		set(unix.SOL_SOCKET, unix.SO_SNDBUF, 8<<10)
+		set(unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<20)
 	}
-	if raw, err := l.rtp.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) {
-			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_TOS, class)
-			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IPV6, unix.IPV6_TCLASS, class)
-			_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_PRIORITY, priority)
-		})
-	}
+	set(unix.IPPROTO_IP, unix.IP_TOS, class)
+	set(unix.IPPROTO_IPV6, unix.IPV6_TCLASS, class)
+	set(unix.SOL_SOCKET, unix.SO_PRIORITY, priority)
 }
 
-func (l *line) addr() netip.AddrPort {
-	addr := l.rtp.LocalAddr().(*net.UDPAddr).AddrPort()
-	return netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
-}
+func (l *line) addr() netip.AddrPort { return l.rtp.addr }
 
 func (l *line) close() {
-	for _, conn := range []*net.UDPConn{l.rtp, l.rtcp} {
-		if conn != nil {
-			_ = conn.Close()
-		}
-	}
+	l.rtp.close()
+	l.rtcp.close()
 }
 
 func (l *line) writeRTCP(packet []byte) error {
@@ -115,10 +102,10 @@ func (l *line) writeRTCP(packet []byte) error {
 	return t.writeRTCP(l.rtcp, t.peerRTCP, packet)
 }
 
-func (t *terms) writeRTCP(conn *net.UDPConn, to netip.AddrPort, packet []byte) error {
+func (t *terms) writeRTCP(from *socket, to netip.AddrPort, packet []byte) error {
 	sealed, err := t.seal.SealRTCP(nil, packet)
 	if err != nil {
 		return err
 	}
-	return newWriter(conn).write(sealed, to)
+	return newWriter(from).write(sealed, to)
 }

@@ -51,7 +51,7 @@ type bench struct {
 	counters Counters
 }
 
-func socket(t testing.TB) *net.UDPConn {
+func peerSocket(t testing.TB) *net.UDPConn {
 	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		t.Fatal(err)
@@ -62,7 +62,7 @@ func socket(t testing.TB) *net.UDPConn {
 
 // offering returns a session that has made its offer.
 func offering(t testing.TB, keys secure.Keyer) *bench {
-	b := &bench{t: t, far: map[sdp.Kind]*net.UDPConn{sdp.Audio: socket(t), sdp.Video: socket(t), sdp.Control: socket(t)}}
+	b := &bench{t: t, far: map[sdp.Kind]*net.UDPConn{sdp.Audio: peerSocket(t), sdp.Video: peerSocket(t), sdp.Control: peerSocket(t)}}
 	var err error
 	if b.Session, err = Listen(Options{Local: netip.MustParseAddr("127.0.0.1"), Keys: keys, BitRate: 1_000_000, Counters: &b.counters}); err != nil {
 		t.Fatal(err)

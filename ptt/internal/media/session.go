@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
-	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -187,8 +186,8 @@ func (s *Session) start() {
 }
 
 // read ends when its socket is closed.
-func (s *Session) read(l *line, conn *net.UDPConn) {
-	receive(conn, func(datagram []byte, from netip.AddrPort) {
+func (s *Session) read(l *line, port *socket) {
+	port.receive(func(datagram []byte, from netip.AddrPort) {
 		t := l.terms.Load()
 		if t == nil || from != t.peer && from != t.peerRTCP {
 			s.options.Counters.Foreign.Add(1)

@@ -78,10 +78,8 @@ func newPair(t *testing.T) *pair {
 // carry delivers what has come to a session, less what the link loses.
 func (p *pair) carry(s *Session) {
 	for _, l := range []*line{&s.audio, &s.video} {
-		raw, _ := l.rtp.SyscallConn()
 		for {
-			n := 0
-			_ = raw.Control(func(fd uintptr) { n, _ = unix.Read(int(fd), p.buf[:]) })
+			n, _ := unix.Read(l.rtp.fd, p.buf[:])
 			if n <= 0 {
 				break
 			}

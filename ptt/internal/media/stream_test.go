@@ -119,7 +119,7 @@ func TestSenderReportsRestoreLipSync(t *testing.T) {
 func TestControlWaitsForTheAnswerAndComesOnlyFromTheServer(t *testing.T) {
 	b := offering(t, nil)
 	revoke, grant := []byte("\x84\xcc\x00\x02\x00\x00\x00\x01MCV1"), []byte("\x80\xcc\x00\x02\x00\x00\x00\x01MCV1")
-	if _, err := socket(t).WriteToUDPAddrPort(revoke, b.control.addr()); err != nil {
+	if _, err := peerSocket(t).WriteToUDPAddrPort(revoke, b.control.addr()); err != nil {
 		t.Fatal(err)
 	}
 	b.send(sdp.Control, []byte("junk"))

@@ -2,7 +2,6 @@ package media
 
 import (
 	"encoding/binary"
-	"net"
 	"net/netip"
 	"syscall"
 	"unsafe"
@@ -18,8 +17,8 @@ const maxBatch = 16
 // caller, or a packet leave after its grant had ended. It does not allocate, and
 // is not safe for concurrent use.
 type writer struct {
-	raw  syscall.RawConn
-	send func(fd uintptr)
+	guard syscall.RawConn
+	send  func(fd uintptr)
 
 	// to is an address of either family; both start with the family and the port.
 	to       unix.RawSockaddrInet6
@@ -32,13 +31,10 @@ type writer struct {
 	errno syscall.Errno
 }
 
-func newWriter(conn *net.UDPConn) *writer {
-	w := &writer{}
-	w.raw, _ = conn.SyscallConn() // It fails only for a nil conn.
-	// The call cannot block, so the scheduler need not be told of it. That would wake
-	// the runtime's monitor thread, which costs more than the packets do.
-	w.send = func(fd uintptr) {
-		w.count, _, w.errno = unix.RawSyscall6(unix.SYS_SENDMMSG, fd, uintptr(unsafe.Pointer(&w.messages)), w.count, 0, 0, 0)
+func newWriter(s *socket) *writer {
+	w := &writer{guard: s.guard}
+	w.send = func(uintptr) {
+		w.count, _, w.errno = unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&w.messages)), w.count, 0, 0, 0)
 	}
 	return w
 }
@@ -58,7 +54,7 @@ func (w *writer) writeBatch(packets [][]byte, to netip.AddrPort) (int, error) {
 		w.messages[i].Msghdr = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&w.to)), Namelen: size, Iov: &w.vectors[i], Iovlen: 1}
 	}
 	w.count = uintptr(len(packets))
-	if err := w.raw.Control(w.send); err != nil {
+	if err := w.guard.Control(w.send); err != nil {
 		return 0, err
 	}
 	if w.errno != 0 {

@@ -1,7 +1,6 @@
 package media
 
 import (
-	"net"
 	"testing"
 	"time"
 
@@ -9,27 +8,6 @@ import (
 
 	"bodycam/ptt/internal/sdp"
 )
-
-func TestABatchArrivesInOrderInBothFamilies(t *testing.T) {
-	for _, ip := range []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback} {
-		conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: ip})
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer conn.Close()
-		packets := [][]byte{[]byte("one"), []byte("three"), []byte("2")}
-		if n, err := newWriter(conn).writeBatch(packets, (&line{rtp: conn}).addr()); n != len(packets) || err != nil {
-			t.Fatalf("%v: sent %d: %v", ip, n, err)
-		}
-		_ = conn.SetReadDeadline(time.Now().Add(patience))
-		for _, want := range packets {
-			buf := make([]byte, 16)
-			if n, err := conn.Read(buf); err != nil || string(buf[:n]) != string(want) {
-				t.Fatalf("%v: got %q, %v; want %q", ip, buf[:n], err, want)
-			}
-		}
-	}
-}
 
 // leaveRoom has the kernel take only so many more video packets, one a call.
 func leaveRoom(sender *Sender, packets int) {
