@@ -62,13 +62,14 @@ func New(c Config, hooks Hooks, log *slog.Logger) *Board {
 		config: c, hooks: hooks, log: log, faults: map[string]string{}, reading: Reading{RatePercent: 100},
 		events: make(chan Event, maxEvents), changed: wake.New(),
 	}
+	var set [len(b.indicators)]func(bool)
 	for i, line := range c.Indicators.lines() {
 		b.indicators[i] = &indicator{line: line, changed: wake.New()}
+		if line.Name != "" {
+			set[i] = b.indicators[i].set
+		}
 	}
-	outputs := feedback.Outputs{Status: b.indicators[0].set, Live: b.indicators[1].set, Record: b.indicators[2].set, Tone: hooks.Tone}
-	if c.Indicators.Vibration != "" { // Without a motor, a stop waits for no buzz.
-		outputs.Vibration = b.indicators[3].set
-	}
+	outputs := feedback.Outputs{Status: set[0], Live: set[1], Record: set[2], Vibration: set[3], Tone: hooks.Tone}
 	b.Feedback = feedback.New(outputs, c.Indicators.Stealth)
 	return b
 }

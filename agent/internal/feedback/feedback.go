@@ -16,6 +16,10 @@ type Outputs struct {
 	Tone func(pcm []int16)
 }
 
+func (o Outputs) leds() [ledCount]func(bool) {
+	return [ledCount]func(bool){statusLED: o.Status, liveLED: o.Live, recordLED: o.Record}
+}
+
 // Shown names the signal on each LED, or "" for one that is dark.
 type Shown struct {
 	Status  string `json:"status"`
@@ -37,7 +41,11 @@ type Feedback struct {
 // New returns feedback that shows NoService. In stealth the LEDs stay dark and
 // tones silent; vibration goes on.
 func New(outputs Outputs, stealth bool) *Feedback {
-	return &Feedback{outputs: outputs, changed: wake.New(), machine: newMachine(time.Now(), stealth)}
+	m := newMachine(time.Now(), stealth)
+	for i, set := range outputs.leds() {
+		m.absent[i] = set == nil
+	}
+	return &Feedback{outputs: outputs, changed: wake.New(), machine: m}
 }
 
 // Set shows a state and announces what has newly become true. The end of Live
@@ -133,7 +141,7 @@ func (f *Feedback) takeLeave() {
 
 func (f *Feedback) apply(last, out output) {
 	o := f.outputs
-	for i, set := range [ledCount]func(bool){statusLED: o.Status, liveLED: o.Live, recordLED: o.Record} {
+	for i, set := range o.leds() {
 		if set != nil && out.lit[i] != last.lit[i] {
 			set(out.lit[i])
 		}

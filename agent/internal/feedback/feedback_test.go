@@ -187,3 +187,17 @@ func TestAGrantSwallowsNoOtherNews(t *testing.T) {
 		})
 	}
 }
+
+func TestAnAbsentLEDCausesNoWakeUp(t *testing.T) {
+	for fitted, outputs := range map[bool]Outputs{true: {Live: func(bool) {}}, false: {}} {
+		f := New(outputs, false)
+		f.Set(State{Ready: true, Live: true, Watched: true})
+		var out output
+		for i := range 10 { // Past the announcements.
+			out = f.machine.step(time.Now().Add(time.Duration(i) * time.Minute))
+		}
+		if out.wake.IsZero() == fitted || out.shown[liveLED] != "watched" {
+			t.Errorf("fitted %v: %+v", fitted, out)
+		}
+	}
+}

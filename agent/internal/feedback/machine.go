@@ -9,7 +9,9 @@ const pause = 3 * beat
 type machine struct {
 	state   State
 	stealth bool
-	holds   [signalCount]bool
+	// absent LEDs show their signal in the status, but are not woken for.
+	absent [ledCount]bool
+	holds  [signalCount]bool
 	// since is when a signal began to hold or was cued, and due when it is to
 	// be announced, if it is.
 	since, due [signalCount]time.Time
@@ -105,6 +107,9 @@ func (m *machine) light(now time.Time, out *output, wakeIn func(time.Duration)) 
 		}
 		on, lasts := r.light.at(age)
 		out.lit[r.led], out.shown[r.led] = on, r.name
+		if m.absent[r.led] {
+			continue
+		}
 		if wakeIn(lasts); m.cued[s] {
 			wakeIn(r.light.length() - age)
 		}
