@@ -179,7 +179,8 @@ func (b *bench) passthrough() {
 	path := filepath.Join(b.t.TempDir(), "clip.h264")
 	rig.Run(b.t, "ffmpeg", "-v", "error", "-i", plain, "-c", "copy", "-bsf:v", fmt.Sprintf("h264_metadata=tick_rate=%d", 2*fps), path)
 	var agent, gstreamer costs
-	for range b.rounds {
+	// So little time is measured that the machine's wake-ups make each round vary widely.
+	for range 3 * b.rounds {
 		b.race(&agent, sources(path, ""), false, peer{&gstreamer, "filesrc location=" + path + " ! h264parse ! PAY ! SINK"})
 	}
 	cpu := agent.cpu.against(gstreamer.cpu, ratio)
