@@ -10,6 +10,7 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"time"
 
 	"bodycam/build/internal/rig"
 )
@@ -180,6 +181,7 @@ func (d dispatcher) emergency() {
 		d.awaitVideo(2)
 		d.screenshot(*screenshot)
 		d.press(displaced, "transmit")
+		time.Sleep(4 * time.Second) // Or the camera takes its remote start for a late answer to that request.
 	}
 	// The third unit's name has now been in every panel.
 	d.await(`document.images.length === 1 && document.title.startsWith("EMERGENCY")`)
