@@ -24,6 +24,10 @@ import (
 // warmUp keeps start-up out of the CPU figures.
 const warmUp = 1500 * time.Millisecond
 
+// passthroughRepeats multiplies the rounds of passthrough, which takes so little
+// time that the machine's wake-ups make each round vary widely.
+const passthroughRepeats = 3
+
 // costs is what one pipeline needs for one pass of the clip, round by round.
 type costs struct{ cpu, mebibytes, psnr, kbps, missing samples }
 
@@ -179,8 +183,7 @@ func (b *bench) passthrough() {
 	path := filepath.Join(b.t.TempDir(), "clip.h264")
 	rig.Run(b.t, "ffmpeg", "-v", "error", "-i", plain, "-c", "copy", "-bsf:v", fmt.Sprintf("h264_metadata=tick_rate=%d", 2*fps), path)
 	var agent, gstreamer costs
-	// So little time is measured that the machine's wake-ups make each round vary widely.
-	for range 3 * b.rounds {
+	for range passthroughRepeats * b.rounds {
 		b.race(&agent, sources(path, ""), false, peer{&gstreamer, "filesrc location=" + path + " ! h264parse ! PAY ! SINK"})
 	}
 	cpu := agent.cpu.against(gstreamer.cpu, ratio)

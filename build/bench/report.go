@@ -83,6 +83,6 @@ func describeMachine(t rig.T, rounds int) string {
 	load, err := os.ReadFile("/proc/loadavg")
 	must(t, err)
 	gstreamer := regexp.MustCompile(`GStreamer \S+`).FindString(rig.Run(t, "gst-launch-1.0", "--version"))
-	return fmt.Sprintf("%d cores of %s (%s), load average %s, %s, %s. Medians of %d rounds, with the least and the greatest.",
-		runtime.NumCPU(), model, runtime.GOARCH, strings.Fields(string(load))[1], runtime.Version(), gstreamer, rounds)
+	return fmt.Sprintf("%d cores of %s (%s), load average %s, %s, %s. Medians of %d rounds (%d for passthrough), with the least and the greatest.",
+		runtime.NumCPU(), model, runtime.GOARCH, strings.Fields(string(load))[1], runtime.Version(), gstreamer, rounds, passthroughRepeats*rounds)
 }
