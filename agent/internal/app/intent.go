@@ -88,8 +88,10 @@ func (i *intents) run(ctx context.Context, restarting func() bool) {
 			case last = <-i.pending:
 			default:
 			}
-			if forget := last.Transmit && !restarting(); unwritten || forget {
-				last.Transmit = last.Transmit && !forget
+			if last.Transmit && !restarting() {
+				last.Transmit, unwritten = false, true
+			}
+			if unwritten {
 				i.write(last)
 			}
 			return
