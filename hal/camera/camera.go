@@ -34,7 +34,7 @@ const (
 // it has, and a file or a stream its own; Camera.Info tells.
 type Options struct {
 	// Source is a device such as "/dev/video0", a named pipe, "file:clip.y4m",
-	// "file:clip.h264", or one of the Source constants.
+	// "file:clip.yuv", "file:clip.h264", or one of the Source constants.
 	Source string
 	// Width, Height and FPS default to 1280x720 at 30 frames a second. The size is
 	// that before any rotation.
@@ -42,8 +42,8 @@ type Options struct {
 	// Formats lists what a device may deliver, best first. The first of those
 	// that come nearest to the size and rate is taken. The default is I420,
 	// NV12, YUYV, H264, MJPEG. H264 that cannot be steered or must be turned is taken
-	// only for lack of another. For raw frames from a command or a pipe, give the one
-	// format that they have.
+	// only for lack of another. For raw frames from a command, a pipe or a .yuv file,
+	// give the one format that they have.
 	Formats []picture.Format
 	// Command is a program and its arguments, for SourceCommand.
 	Command []string
@@ -127,7 +127,9 @@ func open(ctx context.Context, o Options) (c Camera, err error) {
 	case !isFile:
 		return openDevice(o) // which adds its sensor's turn
 	case strings.EqualFold(filepath.Ext(path), ".y4m"):
-		c, err = openY4M(path, o)
+		c, err = openRawFile(path, o, (*rawFile).describeY4M)
+	case strings.EqualFold(filepath.Ext(path), ".yuv"):
+		c, err = openRawFile(path, o, (*rawFile).describeYUV)
 	default:
 		c, err = openH264File(path, o)
 	}
@@ -153,10 +155,10 @@ func (o Options) check() error {
 // CheckSource reports whether source is well formed, without opening it.
 func CheckSource(source string) error {
 	if path, ok := strings.CutPrefix(source, "file:"); ok {
-		if slices.Contains([]string{".y4m", ".h264", ".264"}, strings.ToLower(filepath.Ext(path))) || isPipe(path) {
+		if slices.Contains([]string{".y4m", ".yuv", ".h264", ".264"}, strings.ToLower(filepath.Ext(path))) || isPipe(path) {
 			return nil
 		}
-		return fmt.Errorf("%q is not a .y4m or .h264 file, nor a named pipe; convert it with: ffmpeg -i INPUT -pix_fmt yuv420p clip.y4m", path)
+		return fmt.Errorf("%q is not a .y4m, .yuv or .h264 file, nor a named pipe; convert it with: ffmpeg -i INPUT -pix_fmt yuv420p clip.y4m", path)
 	}
 	if !slices.Contains([]string{SourceLibcamera, SourceCommand, SourcePattern}, source) && !filepath.IsAbs(source) {
 		return fmt.Errorf(`%q is not a device such as "/dev/video0", "libcamera", "command", "file:clip.y4m" or "pattern"`, source)

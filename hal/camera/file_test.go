@@ -31,7 +31,7 @@ func ffmpeg(t *testing.T, args ...string) []byte {
 func openNow(t *testing.T, o Options) Camera {
 	c := mustOpen(t, o)
 	switch c := c.(type) {
-	case *y4mFile:
+	case *rawFile:
 		c.clock.Start = time.Now()
 	case *h264File:
 		c.clock.Start = time.Now()
@@ -74,6 +74,33 @@ func TestClipLoopsAtItsOwnSizeAndRate(t *testing.T) {
 			t.Errorf("cancelled read: %v", err)
 		}
 	})
+}
+
+func TestHeaderlessClipKeepsItsFormat(t *testing.T) {
+	for format, name := range map[picture.Format]string{picture.I420: "yuv420p", picture.NV12: "nv12", picture.YUYV: "yuyv422"} {
+		path := filepath.Join(t.TempDir(), "clip.yuv")
+		ffmpeg(t, "-f", "lavfi", "-i", "testsrc=s=64x48", "-frames:v", "3", "-pix_fmt", name, path)
+		luma := ffmpeg(t, "-s", "64x48", "-pix_fmt", name, "-i", path, "-vf", "extractplanes=y", "-f", "rawvideo", "-")
+		o := Options{Source: "file:" + path, Width: 64, Height: 48, FPS: 25, Formats: []picture.Format{format}}
+		synctest.Test(t, func(t *testing.T) {
+			c := openNow(t, o)
+			if want := (Info{path, format, 64, 48, 25}); c.Info() != want {
+				t.Fatalf("got %v", c.Info())
+			}
+			var converter picture.Converter
+			for n := range 7 {
+				f, err := converter.I420(read(t, c))
+				must(t, err)
+				if !bytes.Equal(f.Planes[0], luma[n%3*64*48:][:64*48]) {
+					t.Fatalf("%v: not frame %d", format, n)
+				}
+			}
+		})
+		o.Width = 62
+		if _, err := Open(o); err == nil || !strings.Contains(err.Error(), "whole frames") {
+			t.Errorf("%v at the wrong size: %v", format, err)
+		}
+	}
 }
 
 func TestPatternMoves(t *testing.T) {
@@ -145,9 +172,10 @@ func TestBadSourcesSayWhatIsWrong(t *testing.T) {
 		file("c.y4m", "YUV4MPEG2 W64 H48 F25:0\nFRAME\n"):      "rate",
 		file("d.y4m", "YUV4MPEG2 W99999 H48 F25:1\nFRAME\n"):   "size",
 		file("e.y4m", "YUV4MPEG2 W64 H48 F25:1\nFRAME\nabc"):   "inside its first frame",
-		file("f.h264", "\x00\x00\x01\x41\x9a"):                 "no key frame",
-		file("g.h264", "\x00\x00\x01\x65\x88"):                 "no valid SPS",
-		strings.TrimPrefix(file("plain", ""), "file:"):         "not a V4L2 device",
+		file("e.yuv", "abc"):                           "give the format",
+		file("f.h264", "\x00\x00\x01\x41\x9a"):         "no key frame",
+		file("g.h264", "\x00\x00\x01\x65\x88"):         "no valid SPS",
+		strings.TrimPrefix(file("plain", ""), "file:"): "not a V4L2 device",
 	} {
 		if _, err := Open(Options{Source: source}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", source, err, want)

@@ -3,17 +3,13 @@ package camera
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
 
 	"bodycam/codec/picture"
-	"bodycam/hal/internal/pace"
 )
 
 const (
@@ -98,70 +94,3 @@ func (l y4mLayout) lay(f *picture.Frame, pixels []byte) {
 	luma, chroma := l.width*l.height, l.chromaSize()
 	f.Planes = [3][]byte{pixels[:luma], pixels[luma : luma+chroma], pixels[luma+chroma:]}
 }
-
-// y4mFile loops a clip, reading one frame at a time into one buffer.
-type y4mFile struct {
-	file   *os.File
-	layout y4mLayout
-	count  int64
-	clock  pace.Clock
-	record []byte // a frame's header and planes
-	frame  picture.Frame
-}
-
-func openY4M(path string, o Options) (Camera, error) {
-	f, size, err := pace.OpenLoop(path)
-	if err != nil {
-		return nil, err
-	}
-	c := &y4mFile{file: f}
-	if err := c.prepare(size); err != nil {
-		f.Close()
-		return nil, err
-	}
-	c.frame.Colour = o.Colour.Or(c.frame.Colour)
-	return c, nil
-}
-
-func (c *y4mFile) prepare(size int64) error {
-	head, err := io.ReadAll(io.LimitReader(c.file, maxY4MHeader))
-	if err != nil {
-		return err
-	}
-	l, err := parseY4M(head)
-	if err != nil {
-		return err
-	}
-	c.count = (size - l.first) / int64(l.marker+l.frameSize())
-	if c.count == 0 {
-		return errors.New("the file ends inside its first frame")
-	}
-	c.layout = l
-	c.clock = newClock(l.fps)
-	c.record = make([]byte, l.marker+l.frameSize())
-	c.frame = l.frame()
-	l.lay(&c.frame, c.record[l.marker:])
-	return nil
-}
-
-func (c *y4mFile) Info() Info {
-	return Info{Name: c.file.Name(), Format: picture.I420, Width: c.frame.Width, Height: c.frame.Height, FPS: c.layout.fps}
-}
-
-func (c *y4mFile) Read(ctx context.Context) (*picture.Frame, error) {
-	n, err := c.clock.Next(ctx)
-	if err != nil {
-		return nil, err
-	}
-	index := n % c.count
-	if _, err := c.file.ReadAt(c.record, c.layout.first+index*int64(len(c.record))); err != nil {
-		return nil, fmt.Errorf("read frame %d of %s: %w", index, c.file.Name(), err)
-	}
-	if string(c.record[:5]) != "FRAME" || c.record[c.layout.marker-1] != '\n' {
-		return nil, fmt.Errorf("frame %d of %s is damaged", index, c.file.Name())
-	}
-	c.frame.Captured = c.clock.Due(n)
-	return &c.frame, nil
-}
-
-func (c *y4mFile) Close() error { return c.file.Close() }
