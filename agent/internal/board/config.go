@@ -14,60 +14,81 @@ import (
 // Config holds four sections of the configuration file. In each, the zero value
 // means that the device is absent.
 type Config struct {
-	Buttons    Buttons    `toml:"buttons"`
+	// The wearer's buttons. See docs/porting.md#buttons-and-indicators for how to name one.
+	Buttons Buttons `toml:"buttons"`
+	// The LEDs and the motor. See docs/porting.md#buttons-and-indicators for how to name one.
 	Indicators Indicators `toml:"indicators"`
-	Power      Power      `toml:"power"`
-	Watchdog   Watchdog   `toml:"watchdog"`
+	// The battery and the temperature. See docs/porting.md#power-and-watchdog.
+	Power Power `toml:"power"`
+	// A hardware watchdog that the system's init does not hold. systemd's own needs no section.
+	Watchdog Watchdog `toml:"watchdog"`
 }
 
 // Buttons names lines as package gpio does.
 type Buttons struct {
-	Transmit  string `toml:"transmit"`
-	Receive   string `toml:"receive"`
-	Record    string `toml:"record"`
+	// Starts and ends live video.
+	Transmit string `toml:"transmit"`
+	// Accepts and ends somebody's stream.
+	Receive string `toml:"receive"`
+	// Starts and stops a recording, and sets markers.
+	Record string `toml:"record"`
+	// Raises and cancels the alarm.
 	Emergency string `toml:"emergency"`
-	Stealth   string `toml:"stealth"`
-	Mute      string `toml:"mute"`
-	// RecordStop is what stops a recording: "gesture", the default, or "press".
+	// Turns the LEDs and tones off and on.
+	Stealth string `toml:"stealth"`
+	// Mutes the recording, if `evidence.allow_mute` is set.
+	Mute string `toml:"mute"`
+	// What stops a recording: a deliberate "gesture", or a single "press". Default: "gesture".
 	RecordStop string `toml:"record_stop"`
-	// Mode is how the transmit button works: "toggle", the default, or "hold".
+	// "toggle", or "hold" to transmit only while the button is down. Default: "toggle".
 	Mode string `toml:"mode"`
-	// Debounce defaults to 30 ms.
+	// How long a contact must rest open before it can press again, from "1ms" to "1s". Default:
+	// "30ms".
 	Debounce conffile.Duration `toml:"debounce"`
 }
 
 // Indicators names outputs as package gpio does.
 type Indicators struct {
-	Status    string `toml:"status_led"`
-	Live      string `toml:"live_led"`
-	Record    string `toml:"record_led"`
+	// Shows service, alarms and faults.
+	Status string `toml:"status_led"`
+	// Shows that video is going out.
+	Live string `toml:"live_led"`
+	// Shows that the camera is recording.
+	Record string `toml:"record_led"`
+	// The vibration motor.
 	Vibration string `toml:"vibration"`
-	// Stealth is the mode at start.
+	// Starts with the LEDs dark and the tones silent.
 	Stealth bool `toml:"stealth"`
 }
 
 // Power names sensors as package power does.
 type Power struct {
-	Battery     string `toml:"battery"`
+	// A name in `/sys/class/power_supply`, or the absolute path of such a folder.
+	Battery string `toml:"battery"`
+	// A zone in `/sys/class/thermal`, or the absolute path of a file in millidegrees.
 	Temperature string `toml:"temperature"`
-	// LowPercent defaults to 15, and EmptyPercent to 3.
-	LowPercent   *int `toml:"low_percent"`
+	// The charge at which the wearer is warned, unless on a charger. At most 90. Default: 15.
+	LowPercent *int `toml:"low_percent"`
+	// After three readings in a row at this charge, off the charger, the agent stops cleanly. Default:
+	// 3.
 	EmptyPercent *int `toml:"empty_percent"`
-	// At HotCelsius, by default 75, the live rate falls to HotRatePercent of
-	// its setting, by default 50.
-	HotCelsius     int `toml:"hot_celsius"`
+	// The camera is hot from this temperature until it is 5 °C cooler. From 30 to 150. Default: 75.
+	HotCelsius int `toml:"hot_celsius"`
+	// The share of the live bit rate that a hot camera uses, from 10 to 100. Default: 50.
 	HotRatePercent int `toml:"hot_rate_percent"`
-	// WhenEmpty is "poweroff", the default, or "exit", which only stops the agent.
+	// On an empty battery, "poweroff" switches the camera off, and "exit" only stops the agent.
+	// Default: "poweroff".
 	WhenEmpty string `toml:"when_empty"`
-	// Interval is the time between readings, by default 10 s.
+	// The time between readings, from "100ms" to "5m". Default: "10s".
 	Interval conffile.Duration `toml:"interval"`
 }
 
 // Watchdog names a kernel watchdog. systemd's needs no setting: it is fed
 // whenever the service has one.
 type Watchdog struct {
+	// A path such as "/dev/watchdog". Required.
 	Device string `toml:"device"`
-	// Timeout defaults to 30 s.
+	// The device's timeout, from "2s" to "10m". Default: "30s".
 	Timeout conffile.Duration `toml:"timeout"`
 }
 

@@ -30,30 +30,38 @@ const (
 
 // CameraConfig is the [camera] section.
 type CameraConfig struct {
-	// Source is a V4L2 device, "libcamera", "command", a named pipe,
-	// "file:clip.y4m", "file:clip.h264" or "pattern".
+	// A V4L2 device, "libcamera", "command", a named pipe, "file:clip.y4m", "file:clip.h264" or
+	// "pattern". Required.
 	Source string `toml:"source"`
-	// Command is the program and arguments of the source "command".
+	// The program and its arguments, for the source "command".
 	Command []string `toml:"command"`
-	// Width, Height and FPS default to 1280x720 at 30 frames a second.
-	Width  int `toml:"width"`
+	// An even number from 16 to 4096, before any rotation. A device delivers the nearest size that it
+	// has. Default: 1280.
+	Width int `toml:"width"`
+	// Likewise. Give both or neither. Default: 720.
 	Height int `toml:"height"`
-	FPS    int `toml:"fps"`
-	// Format pins what a device delivers, or describes a command's raw frames. The
-	// default is "auto".
+	// Frames a second, up to 120. Default: 30.
+	FPS int `toml:"fps"`
+	// What the source delivers: "I420", "NV12", "YUYV", "H264" or "MJPEG". Of the formats that come
+	// nearest to the size and rate, "auto" takes the first in that order. Default: "auto".
 	Format string `toml:"format"`
-	// Encoder is "auto" (the default), "software" or a V4L2 encoder's path.
+	// "software", or the path of a V4L2 H.264 encoder. "auto" takes the first such encoder, if there
+	// is one. Default: "auto".
 	Encoder string `toml:"encoder"`
-	// Rotation is clockwise, in degrees. Mirror then swaps left and right.
-	Rotation int  `toml:"rotation"`
-	Mirror   bool `toml:"mirror"`
-	// Stamp draws the time, camera and wearer in the recorded picture.
+	// 90, 180 or 270 degrees clockwise. It is added to any turn that the sensor's driver asks for.
+	// Default: 0.
+	Rotation int `toml:"rotation"`
+	// Swaps left and right, after the rotation.
+	Mirror bool `toml:"mirror"`
+	// Draws the time, camera and wearer in the picture. See docs/export.md#a-stamp-in-the-picture.
 	Stamp bool `toml:"stamp"`
-	// MainsHz is 50 or 60. With 0 the camera keeps its setting.
+	// 50 or 60, to stop lamps from flickering. It reaches V4L2 devices and `rpicam-vid`. Default: the
+	// camera's setting.
 	MainsHz int `toml:"mains_hz"`
-	// ColourMatrix and ColourRange overrule the source. The default is "auto".
+	// "bt601", "bt709" or "bt2020", if the source does not say or is wrong. Default: "auto".
 	ColourMatrix string `toml:"colour_matrix"`
-	ColourRange  string `toml:"colour_range"`
+	// "limited" or "full", if the source does not say or is wrong. Default: "auto".
+	ColourRange string `toml:"colour_range"`
 }
 
 // The values of the colour keys, in lower case.

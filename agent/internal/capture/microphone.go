@@ -9,13 +9,13 @@ import (
 
 // MicrophoneConfig is the [microphone] section.
 type MicrophoneConfig struct {
-	// Source is "alsa:NAME", "file:speech.wav" or "tone".
+	// "alsa:NAME", "file:speech.wav" or "tone". Required.
 	Source string `toml:"source"`
-	// Channel counts from 1. The default, 0, takes the one that is live.
+	// The channel to take. 1 is the left of a pair. Default: the first, until another is 9 dB louder.
 	Channel int `toml:"channel"`
-	// GainDB is a fixed gain, for the recording and for live speech.
+	// A fixed gain from -60 to 60, for the recording and for live speech. Default: 0.
 	GainDB float64 `toml:"gain_db"`
-	// AutoGain levels live speech. The default is true.
+	// Levels live speech. It never affects the recording. Default: true.
 	AutoGain *bool `toml:"auto_gain"`
 }
 

@@ -1,4 +1,4 @@
-// Package config is the agent's configuration file; docs/configuration.md
+// Package config is the agent's configuration file; docs/settings.md
 // describes each key. An absent section means an absent device or feature.
 package config
 
@@ -24,21 +24,36 @@ const format = 1
 
 // Config is the whole file.
 type Config struct {
-	Version  int        `toml:"version"`
-	StateDir string     `toml:"state_dir"`
+	// The format of this file. Default: 1.
+	Version int `toml:"version"`
+	// The folder for all that the agent stores. Only one agent can run in it. Default:
+	// "/var/lib/bodycam".
+	StateDir string `toml:"state_dir"`
+	// "debug", "info", "warn" or "error". Default: "info".
 	LogLevel slog.Level `toml:"log_level"`
 
-	MCVideo    *MCVideo                  `toml:"mcvideo"`
-	Live       Live                      `toml:"live"`
-	Camera     *capture.CameraConfig     `toml:"camera"`
+	// The MCVideo network. With a log-in, `server`, `psi`, `user` and `group` may be left out. See
+	// docs/calls.md and docs/security.md.
+	MCVideo *MCVideo `toml:"mcvideo"`
+	// Live video and speech.
+	Live Live `toml:"live"`
+	// The source of pictures. See docs/media.md.
+	Camera *capture.CameraConfig `toml:"camera"`
+	// The source of sound. See docs/media.md#sound.
 	Microphone *capture.MicrophoneConfig `toml:"microphone"`
-	Speaker    *playout.SpeakerSection   `toml:"speaker"`
-	Display    *playout.DisplaySection   `toml:"display"`
+	// Plays received speech and the signal tones. See docs/media.md#speaker-and-display.
+	Speaker *playout.SpeakerSection `toml:"speaker"`
+	// Shows received video. See docs/media.md#speaker-and-display.
+	Display *playout.DisplaySection `toml:"display"`
 	board.Config
-	Modem    *lte.Config      `toml:"modem"`
+	// The mobile module. See docs/modem.md.
+	Modem *lte.Config `toml:"modem"`
+	// Recording. An empty section works. See docs/evidence.md.
 	Evidence *evidence.Config `toml:"evidence"`
-	Update   *update.Config   `toml:"update"`
-	Metrics  *metrics.Config  `toml:"metrics"`
+	// Firmware and configuration from a hawkBit server. See docs/fleet.md.
+	Update *update.Config `toml:"update"`
+	// Serves Prometheus's text format at `/metrics`.
+	Metrics *metrics.Config `toml:"metrics"`
 
 	// Dir is where relative paths start: the folder of the camera's own file.
 	Dir string `toml:"-"`
@@ -46,8 +61,9 @@ type Config struct {
 
 // Live is the section [live].
 type Live struct {
+	// The most that live video uses, from 64 to 20000. Default: 1500.
 	BitrateKbps int `toml:"bitrate_kbps"`
-	// Speech is the codec offered first: "amr-wb" or "amr".
+	// The codec that is offered first: "amr-wb" or "amr". Both are offered. Default: "amr-wb".
 	Speech string `toml:"speech"`
 }
 

@@ -8,28 +8,52 @@ import (
 
 // Login is the section [mcvideo.login].
 type Login struct {
-	Issuer           string `toml:"issuer"`
-	Username         string `toml:"username"`
-	Password         string `toml:"password"`
-	PasswordFile     string `toml:"password_file"`
-	RefreshToken     string `toml:"refresh_token"`
+	// The identity server, exactly as it names itself. Without it, `mcvideo.token` is used, with `kms`
+	// or `documents`.
+	Issuer string `toml:"issuer"`
+	// The name to log in with. Default: `mcvideo.user`.
+	Username string `toml:"username"`
+	// The password to log in with. It is not the one for SIP.
+	Password string `toml:"password"`
+	// A file that holds `password`.
+	PasswordFile string `toml:"password_file"`
+	// Logs in without a password. Use it if the issuer's pages need a browser or a second factor.
+	RefreshToken string `toml:"refresh_token"`
+	// A file that holds `refresh_token`.
 	RefreshTokenFile string `toml:"refresh_token_file"`
-	ClientID         string `toml:"client_id"`
-	RedirectURI      string `toml:"redirect_uri"`
+	// As registered with the issuer, for a public client. Default: "bodycam".
+	ClientID string `toml:"client_id"`
+	// As registered with the issuer. It is never fetched. Default: "http://127.0.0.1/mcvideo".
+	RedirectURI string `toml:"redirect_uri"`
 
-	Documents        string `toml:"documents"`
-	KMS              string `toml:"kms"`
-	GMS              string `toml:"gms"`
-	Domain           string `toml:"domain"`
-	URIDomain        string `toml:"uri_domain"`
-	TransportKey     string `toml:"transport_key"`
+	// The XCAP root that holds the initial configuration. A document that is not found is done
+	// without. Default: `issuer`.
+	Documents string `toml:"documents"`
+	// The key management server (KMS). Default: from the initial configuration.
+	KMS string `toml:"kms"`
+	// The identity that must have signed the group's keys. Default: from the initial configuration,
+	// else `psi`.
+	GMS string `toml:"gms"`
+	// The identity to which the camera seals its client-server key. Default: `psi`.
+	Domain string `toml:"domain"`
+	// The domain of encrypted URIs. Default: "mc1-encryption.3gppnetwork.org".
+	URIDomain string `toml:"uri_domain"`
+	// A key shared with the KMS, as "ID:KEY" in 8 and 64 hex digits. The KMS's messages must then be
+	// signed.
+	TransportKey string `toml:"transport_key"`
+	// A file that holds `transport_key`.
 	TransportKeyFile string `toml:"transport_key_file"`
-	IntegrityKey     string `toml:"integrity_key"`
+	// A second key of that form, for those signatures.
+	IntegrityKey string `toml:"integrity_key"`
+	// A file that holds `integrity_key`.
 	IntegrityKeyFile string `toml:"integrity_key_file"`
 
-	HopByHop      bool `toml:"hop_by_hop"`
+	// Only logs in and fetches documents. Media is then keyed as without a log-in.
+	HopByHop bool `toml:"hop_by_hop"`
+	// Sends the client-server key with an expiry, as OpenMCX demands.
 	CSKParameters bool `toml:"csk_parameters"`
-	XMLOptional   bool `toml:"xml_optional"`
+	// Lets the network's documents turn off the encryption and signing of XML.
+	XMLOptional bool `toml:"xml_optional"`
 }
 
 // Name is what the configuration calls the camera: its MCVideo ID, or if the log-in is to

@@ -17,47 +17,88 @@ import (
 
 // MCVideo is the section [mcvideo].
 type MCVideo struct {
-	Server   string `toml:"server"`
-	PSI      string `toml:"psi"`
-	User     string `toml:"user"`
-	Group    string `toml:"group"`
-	Call     string `toml:"call"`
+	// The server or an outbound proxy, as "tls://host:port". With `insecure`, also "tcp://" or
+	// "udp://". The usual port is 5061 for TLS, else 5060. Required.
+	Server string `toml:"server"`
+	// The server's own SIP URI, its public service identity. Required.
+	PSI string `toml:"psi"`
+	// The camera's MCVideo ID, a `sip:` or `tel:` URI. No two cameras may share one. Required.
+	User string `toml:"user"`
+	// The group that the camera calls, a `sip:` or `tel:` URI. Required.
+	Group string `toml:"group"`
+	// The kind of group call: "chat", "prearranged" or "broadcast". Default: "chat".
+	Call string `toml:"call"`
+	// The SIP address to register. Default: `user`.
 	Identity string `toml:"identity"`
-	Alias    string `toml:"functional_alias"`
+	// A role's URI, to activate and transmit under.
+	Alias string `toml:"functional_alias"`
 
-	Insecure          bool     `toml:"insecure"`
-	AllowClearControl bool     `toml:"allow_clear_control"`
-	Username          string   `toml:"username"`
-	Password          string   `toml:"password"`
-	PasswordFile      string   `toml:"password_file"`
-	Token             string   `toml:"token"`
-	TokenFile         string   `toml:"token_file"`
-	MediaKey          string   `toml:"media_key"`
-	MediaKeyFile      string   `toml:"media_key_file"`
-	CAFile            string   `toml:"ca_file"`
-	CertFile          string   `toml:"cert_file"`
-	KeyFile           string   `toml:"key_file"`
-	Trusted           []string `toml:"trusted"`
-	Login             *Login   `toml:"login"`
+	// Admits unencrypted signalling and media, and a camera without credentials.
+	Insecure bool `toml:"insecure"`
+	// Admits a call whose control channel is not encrypted. See docs/networks.md#media.
+	AllowClearControl bool `toml:"allow_clear_control"`
+	// The name for SIP digest authentication. Default: the user part of `identity`.
+	Username string `toml:"username"`
+	// The password for SIP digest authentication.
+	Password string `toml:"password"`
+	// A file that holds `password`. It is read again at each use.
+	PasswordFile string `toml:"password_file"`
+	// The access token for service authorisation.
+	Token string `toml:"token"`
+	// A file that holds `token`. It is read again at each use.
+	TokenFile string `toml:"token_file"`
+	// A secret shared with `mcvideod`, in 32 or more hex digits. Media keys then derive from it, in
+	// place of SDES.
+	MediaKey string `toml:"media_key"`
+	// A file that holds `media_key`.
+	MediaKeyFile string `toml:"media_key_file"`
+	// The certificates that verify the server. Default: the system's.
+	CAFile string `toml:"ca_file"`
+	// A client certificate.
+	CertFile string `toml:"cert_file"`
+	// The private key of `cert_file`.
+	KeyFile string `toml:"key_file"`
+	// The identities besides `psi` that may call the camera or send it messages.
+	Trusted []string `toml:"trusted"`
+	// The log-in that gives the camera its keys for end-to-end protection. See docs/keys.md.
+	Login *Login `toml:"login"`
 
-	AllowRemoteStart    bool  `toml:"allow_remote_start"`
-	AllowAmbientViewing bool  `toml:"allow_ambient_viewing"`
-	AutoAnswer          *bool `toml:"auto_answer"`
-	AutoReceive         bool  `toml:"auto_receive"`
-	EndOverridden       bool  `toml:"end_overridden"`
-	MaxStreams          int   `toml:"max_streams"`
+	// Lets the network start a transmission, or pull video.
+	AllowRemoteStart bool `toml:"allow_remote_start"`
+	// Lets the network view the camera without the wearer being shown.
+	AllowAmbientViewing bool `toml:"allow_ambient_viewing"`
+	// Answers incoming calls. Otherwise they are declined. Default: true.
+	AutoAnswer *bool `toml:"auto_answer"`
+	// Asks for every stream on offer, without the button.
+	AutoReceive bool `toml:"auto_receive"`
+	// Ends a reception when the server says that a more important one overrides it.
+	EndOverridden bool `toml:"end_overridden"`
+	// How many streams are received at once, up to 16. Default: 4.
+	MaxStreams int `toml:"max_streams"`
 
-	Priority          uint8 `toml:"priority"`
+	// The priority to ask for when transmitting, up to 255. Default: 0.
+	Priority uint8 `toml:"priority"`
+	// The priority to ask for when receiving, up to 255. Default: 0.
 	ReceptionPriority uint8 `toml:"reception_priority"`
-	ResourcePriority  struct {
-		Normal        string `toml:"normal"`
+	// The operator's values for the SIP header Resource-Priority, such as "mcpttp.15".
+	ResourcePriority struct {
+		// For a normal call.
+		Normal string `toml:"normal"`
+		// For an imminent peril call.
 		ImminentPeril string `toml:"imminent_peril"`
-		Emergency     string `toml:"emergency"`
+		// For an emergency call.
+		Emergency string `toml:"emergency"`
 	} `toml:"resource_priority"`
-	Dialect       string            `toml:"dialect"`
-	Retry         conffile.Duration `toml:"retry"`
-	Tries         int               `toml:"tries"`
-	MBMSInterface string            `toml:"mbms_interface"`
+	// "legacy", "draft", "binary" or "decimal". See docs/transmission-control.md#dialects. Default:
+	// the server's.
+	Dialect string `toml:"dialect"`
+	// The wait before a control request is repeated (timers T100 to T104), from "100ms" to "6s".
+	// Default: "1s".
+	Retry conffile.Duration `toml:"retry"`
+	// How often a control request is sent, up to 10. Default: 3.
+	Tries int `toml:"tries"`
+	// Receives MBMS broadcasts on this interface, without asking a modem. Default: the modem's.
+	MBMSInterface string `toml:"mbms_interface"`
 }
 
 // Client turns [mcvideo] and [live] into the client's configuration, reading the

@@ -26,19 +26,39 @@ const (
 
 // Config is the section [evidence]. Its zero value is a working configuration.
 type Config struct {
-	Dir           string             `toml:"dir"`             // default state_dir/evidence
-	Card          string             `toml:"card"`            // where dir's card is mounted, or "none"; default: see findCard
-	ReserveMB     int                `toml:"reserve_mb"`      // default 512
-	PreEvent      *conffile.Duration `toml:"pre_event"`       // default 30 s
-	PreEventSound bool               `toml:"pre_event_sound"` // default off
-	PreEventMB    int                `toml:"pre_event_mb"`    // default: see preEventBytes
-	BitrateKbps   int                `toml:"bitrate_kbps"`    // default 4000
-	WarnBelow     *conffile.Duration `toml:"warn_below"`      // recording time left; default 30 min
-	Remind        *conffile.Duration `toml:"remind"`          // default 2 min; 0 for never
-	AllowMute     bool               `toml:"allow_mute"`      // default off
-	SigningKey    string             `toml:"signing_key"`     // default state_dir/evidence.key
-	Recipients    []string           `toml:"recipients"`      // age public keys; default none
-	Upload        *upload.Config     `toml:"upload"`
+	// Where recordings go. Only one agent can use a folder. Default: `evidence` in `state_dir`.
+	Dir string `toml:"dir"`
+	// Where the card that holds `dir` is mounted, or "none". See
+	// docs/evidence.md#when-the-card-is-not-mounted. Default: found by itself.
+	Card string `toml:"card"`
+	// The most that is recorded to `state_dir` while the card is away, from 1 to 65536 MiB. Default:
+	// 512.
+	ReserveMB int `toml:"reserve_mb"`
+	// How far a recording reaches back, up to "120s". With "0s" an idle camera encodes nothing.
+	// Default: "30s".
+	PreEvent *conffile.Duration `toml:"pre_event"`
+	// Keeps the sound of that time too.
+	PreEventSound bool `toml:"pre_event_sound"`
+	// The memory for that time, from 1 to 1024 MiB. If it is too little, the time is shorter. Default:
+	// 1.5 times what `pre_event` and 5 s more need, at least 16.
+	PreEventMB int `toml:"pre_event_mb"`
+	// The recording's video rate, from 100 to 50000. If it equals the live rate, one encode serves
+	// both. Default: 4000.
+	BitrateKbps int `toml:"bitrate_kbps"`
+	// With less recording time than this free, the wearer gets the fault signal. Default: "30m".
+	WarnBelow *conffile.Duration `toml:"warn_below"`
+	// How often the wearer is reminded of a recording, from "1s" to "1h", or "0s" for never. Default:
+	// "2m".
+	Remind *conffile.Duration `toml:"remind"`
+	// Lets the wearer replace the recording's sound by silence.
+	AllowMute bool `toml:"allow_mute"`
+	// The camera's Ed25519 key, as PKCS #8. It is made at the first start if it is absent. Default:
+	// `evidence.key` in `state_dir`.
+	SigningKey string `toml:"signing_key"`
+	// Up to 16 age public keys, to which recordings are encrypted.
+	Recipients []string `toml:"recipients"`
+	// The S3 store that takes finished recordings. See docs/evidence.md#upload.
+	Upload *upload.Config `toml:"upload"`
 }
 
 // Validate implements conffile.Document.

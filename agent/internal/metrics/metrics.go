@@ -30,7 +30,8 @@ const (
 
 // Config is the [metrics] section.
 type Config struct {
-	// Listen is an IP address and a port; the default is 127.0.0.1:9464.
+	// An IP address and a port. There is no authentication, so keep it to loopback or a private
+	// network. Default: "127.0.0.1:9464".
 	Listen string `toml:"listen"`
 }
 

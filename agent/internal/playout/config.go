@@ -19,7 +19,8 @@ type Config struct {
 
 // SpeakerSection is [speaker] in the configuration file.
 type SpeakerSection struct {
-	Sink string `toml:"sink"` // "alsa:NAME" or "file:heard.wav"
+	// "alsa:NAME" or "file:heard.wav". Required.
+	Sink string `toml:"sink"`
 }
 
 // Validate checks the sink's name, without opening it.
@@ -27,7 +28,8 @@ func (s SpeakerSection) Validate() error { return sinkProblem(audio.CheckSink(s.
 
 // DisplaySection is [display] in the configuration file.
 type DisplaySection struct {
-	Sink string `toml:"sink"` // "file:seen.h264" or "rtp://127.0.0.1:5004"
+	// "file:seen.h264" or "rtp://127.0.0.1:5004". Required.
+	Sink string `toml:"sink"`
 }
 
 // Validate checks the sink's name, without opening it.

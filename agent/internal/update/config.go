@@ -20,28 +20,56 @@ import (
 // Config is the [update] section. Without a server, the agent only confirms the
 // slot that it runs from.
 type Config struct {
-	Server    string `toml:"server"`
-	Tenant    string `toml:"tenant"` // default "DEFAULT"
-	ID        string `toml:"id"`     // hawkBit's controller id
-	Token     string `toml:"token"`  // the device's own target token
+	// hawkBit's "https://" address. Without it the agent only confirms its slot, which a camera with
+	// two slots always needs.
+	Server string `toml:"server"`
+	// hawkBit's tenant. Default: "DEFAULT".
+	Tenant string `toml:"tenant"`
+	// hawkBit's controller ID for this camera. `server` needs it.
+	ID string `toml:"id"`
+	// The camera's own target token. Gateway tokens, which speak for the whole fleet, are not
+	// supported.
+	Token string `toml:"token"`
+	// A file that holds `token`. Like the other files here, it is read again at each poll.
 	TokenFile string `toml:"token_file"`
-	CAFile    string `toml:"ca_file"` // default: the system's roots
-	CertFile  string `toml:"cert_file"`
-	KeyFile   string `toml:"key_file"`
-	Insecure  bool   `toml:"insecure"` // admits http:// and no credentials
+	// The certificates that verify the server, and any download host that it links to. Default: the
+	// system's.
+	CAFile string `toml:"ca_file"`
+	// A client certificate, in place of a token or beside one.
+	CertFile string `toml:"cert_file"`
+	// The private key of `cert_file`.
+	KeyFile string `toml:"key_file"`
+	// Admits "http://", and no credentials. Certificates and signatures are still checked.
+	Insecure bool `toml:"insecure"`
 
-	ConfigKeysFile string `toml:"config_keys_file"` // without it, no configuration is accepted
-	ConfigOnly     bool   `toml:"config_only"`      // the system has no RAUC
+	// The Ed25519 public keys that may sign a fleet configuration. Without it, none is accepted.
+	ConfigKeysFile string `toml:"config_keys_file"`
+	// Refuses firmware, for a system without RAUC.
+	ConfigOnly bool `toml:"config_only"`
 
-	Confirm        string             `toml:"confirm"` // "auto" (default) or "operator"
-	AllowDowngrade bool               `toml:"allow_downgrade"`
-	MinBattery     *int               `toml:"min_battery_percent"` // default 30
-	MaxBundleMB    int64              `toml:"max_bundle_mb"`       // default 4096
-	KeepFreeMB     int64              `toml:"keep_free_mb"`        // default 1024, above the recorder's default warning level
-	Quiet          *conffile.Duration `toml:"quiet"`               // default 2m
-	PollSpread     conffile.Duration  `toml:"poll_spread"`         // default 1m
-	HealthyFor     conffile.Duration  `toml:"healthy_for"`         // default 30s
-	HealthTimeout  conffile.Duration  `toml:"health_timeout"`      // default 5m
+	// Who consents if hawkBit asks for confirmation: "auto" is the camera, once it is idle, and
+	// "operator" is a person. Default: "auto".
+	Confirm string `toml:"confirm"`
+	// Admits a lower firmware version or configuration serial.
+	AllowDowngrade bool `toml:"allow_downgrade"`
+	// The least charge for an update, also on a charger. A battery that cannot be read holds nothing
+	// up. Default: 30.
+	MinBattery *int `toml:"min_battery_percent"`
+	// Larger files are refused. Default: 4096.
+	MaxBundleMB int64 `toml:"max_bundle_mb"`
+	// A bundle is fetched only if this much stays free. Keep it above the recorder's warning level.
+	// Default: 1024.
+	KeepFreeMB int64 `toml:"keep_free_mb"`
+	// How long the camera must be idle before an installation, reboot or restart, up to "1h". Default:
+	// "2m".
+	Quiet *conffile.Duration `toml:"quiet"`
+	// The first poll falls at random within this time. Default: "1m".
+	PollSpread conffile.Duration `toml:"poll_spread"`
+	// How long the camera must be healthy without a break to pass the health check. Default: "30s".
+	HealthyFor conffile.Duration `toml:"healthy_for"`
+	// How long after the agent's start a failing check rolls back. It must exceed `healthy_for` and
+	// `poll_spread`, and be at most "1h". Default: "5m".
+	HealthTimeout conffile.Duration `toml:"health_timeout"`
 }
 
 // Validate returns the section's mistakes. It opens no file; Doctor does.

@@ -17,16 +17,27 @@ import (
 
 // Config is the section [evidence.upload].
 type Config struct {
-	Endpoint      string `toml:"endpoint"`
-	Region        string `toml:"region"` // default: what the store names
-	Bucket        string `toml:"bucket"`
-	Prefix        string `toml:"prefix"`
-	AccessKey     string `toml:"access_key"`
-	SecretKey     string `toml:"secret_key"`
+	// The store's address, such as "https://s3.example.org". No proxy is used. Required.
+	Endpoint string `toml:"endpoint"`
+	// The region for which requests are signed. Default: the one that the store names.
+	Region string `toml:"region"`
+	// The bucket's name. Required.
+	Bucket string `toml:"bucket"`
+	// What the objects' names begin with, up to 512 bytes.
+	Prefix string `toml:"prefix"`
+	// The camera's access key. Credentials are never looked up elsewhere. Required.
+	AccessKey string `toml:"access_key"`
+	// The secret of `access_key`. Give this or `secret_key_file`.
+	SecretKey string `toml:"secret_key"`
+	// A file that holds `secret_key`.
 	SecretKeyFile string `toml:"secret_key_file"`
-	CAFile        string `toml:"ca_file"`  // default: the system's roots
-	Insecure      bool   `toml:"insecure"` // admits http://
-	When          string `toml:"when"`     // default "docked"
+	// The certificates that verify the store. Default: the system's.
+	CAFile string `toml:"ca_file"`
+	// Admits "http://".
+	Insecure bool `toml:"insecure"`
+	// "docked" uploads only on outside power. "emergency" also sends emergencies at once, and "always"
+	// sends everything. Default: "docked".
+	When string `toml:"when"`
 }
 
 // The values of When.

@@ -16,18 +16,31 @@ import (
 // Authority is the identity, key, configuration and group services. They run under
 // this configuration if Listen is set, and otherwise apart, at URL.
 type Authority struct {
-	Listen      string `toml:"listen"`
-	URL         string `toml:"url"`
+	// Runs the services here, on "address:port". Without it they run apart, at `url`.
+	Listen string `toml:"listen"`
+	// The address by which clients know the services. Its host is part of every key, so never change
+	// it. Default: "https://" and `listen`.
+	URL string `toml:"url"`
+	// The services' certificate. Default: that of `[sip]`.
 	Certificate string `toml:"certificate"`
-	Key         string `toml:"key"`
-	CA          string `toml:"ca"`
-	StateDir    string `toml:"state_dir"`
-	// RelayPassword is that with which a relay that runs apart logs in.
+	// The private key of `certificate`. Default: that of `[sip]`.
+	Key string `toml:"key"`
+	// The certificates that verify services that run apart. Default: the system's.
+	CA string `toml:"ca"`
+	// The folder for the master secrets and the groups' keys. Guard it, and back it up. `listen` needs
+	// it.
+	StateDir string `toml:"state_dir"`
+	// The password with which a relay that runs apart logs in.
 	RelayPassword string `toml:"relay_password"`
 
-	KeyPeriod        conffile.Duration `toml:"key_period"`
+	// How long a user's key set serves. Default: "720h".
+	KeyPeriod conffile.Duration `toml:"key_period"`
+	// When a group's key is replaced. It expires after twice that, which allows for an outage.
+	// Default: "168h".
 	GroupKeyLifetime conffile.Duration `toml:"group_key_lifetime"`
-	TokenLifetime    conffile.Duration `toml:"token_lifetime"`
+	// How long an access token serves. A camera can call for at least half of that without the
+	// services. Default: "48h".
+	TokenLifetime conffile.Duration `toml:"token_lifetime"`
 }
 
 // HostsAuthority reports whether the services run under this configuration.
