@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// ArrivalInterval is the time between reports of arrivals. Each wakes the sender.
+	// ArrivalInterval is the time between reports of arrivals.
 	ArrivalInterval = 50 * time.Millisecond
 	// A report spans at most maxSpan packets of each of maxSources. More go unreported.
 	maxSpan    = 512
@@ -131,46 +131,4 @@ func (s *source) report(now time.Time) rtcp.CCFeedbackReportBlock {
 	s.begin += uint16(len(s.times))
 	s.times = s.times[:0]
 	return block
-}
-
-// ReadArrivals calls arrived for each packet of ssrc that an RFC 8888 report gives a
-// time for. The time is on the reporter's clock.
-func ReadArrivals(report *rtcp.CCFeedbackReport, ssrc uint32, arrived func(sequence uint16, at time.Duration)) {
-	reportedAt := time.Duration(report.ReportTimestamp) * time.Second >> 16
-	for _, block := range report.ReportBlocks {
-		for i, metric := range block.MetricBlocks {
-			if block.MediaSSRC == ssrc && metric.Received && metric.ArrivalTimeOffset < overRange {
-				arrived(block.BeginSequence+uint16(i), reportedAt-time.Duration(metric.ArrivalTimeOffset)*offsetUnit)
-			}
-		}
-	}
-}
-
-// ReadTransportArrivals does the same for transport-wide feedback and its own sequence
-// numbers (draft-holmer-rmcat-transport-wide-cc-extensions-01 section 3.1).
-func ReadTransportArrivals(report *rtcp.TransportLayerCC, arrived func(sequence uint16, at time.Duration)) {
-	sequence := report.BaseSequenceNumber
-	at := time.Duration(report.ReferenceTime) * 64 * time.Millisecond
-	deltas := report.RecvDeltas
-	read := func(status uint16) {
-		timed := status == rtcp.TypeTCCPacketReceivedSmallDelta || status == rtcp.TypeTCCPacketReceivedLargeDelta
-		if timed && len(deltas) > 0 {
-			at += time.Duration(deltas[0].Delta) * time.Microsecond
-			deltas = deltas[1:]
-			arrived(sequence, at)
-		}
-		sequence++
-	}
-	for _, chunk := range report.PacketChunks {
-		switch c := chunk.(type) {
-		case *rtcp.RunLengthChunk:
-			for range c.RunLength {
-				read(c.PacketStatusSymbol)
-			}
-		case *rtcp.StatusVectorChunk:
-			for _, status := range c.SymbolList {
-				read(status)
-			}
-		}
-	}
 }

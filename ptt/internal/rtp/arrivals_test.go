@@ -3,6 +3,7 @@ package rtp
 import (
 	"encoding/hex"
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -15,10 +16,6 @@ import (
 
 // listed reads a datagram's arrivals, with times in milliseconds after the first.
 func listed(t *testing.T, datagram []byte) string {
-	packets, err := rtcp.Unmarshal(datagram)
-	if err != nil {
-		t.Fatal(err)
-	}
 	var list []string
 	var first time.Duration
 	arrived := func(sequence uint16, at time.Duration) {
@@ -27,11 +24,14 @@ func listed(t *testing.T, datagram []byte) string {
 		}
 		list = append(list, fmt.Sprintf("%d@%d", sequence, (at-first).Round(time.Millisecond).Milliseconds()))
 	}
-	switch p := packets[0].(type) {
-	case *rtcp.CCFeedbackReport:
-		ReadArrivals(p, 2, arrived)
-	case *rtcp.TransportLayerCC:
-		ReadTransportArrivals(p, arrived)
+	var err error
+	if datagram[0]&0x1f == rtcp.FormatCCFB {
+		err = ReadArrivals(datagram, 2, arrived)
+	} else {
+		err = ReadTransportArrivals(datagram, arrived)
+	}
+	if err != nil {
+		t.Fatal(err)
 	}
 	return strings.Join(list, " ")
 }
@@ -69,4 +69,54 @@ func TestArrivalsAreReportedAndReadBack(t *testing.T) {
 			t.Errorf("reported again: %v", again)
 		}
 	}
+}
+
+// pion writes every kind of status chunk and delta, given enough patterns of loss.
+func TestPionsReportsAreRead(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for round := range 400 {
+		format := []sdp.H264{{CCFB: true}, {TransportCC: 3}}[round%2]
+		var a Arrivals
+		var want []string
+		start := time.Unix(0, 0)
+		sequence := uint16(random.Uint32())
+		loss := random.Float64()
+		var after time.Duration
+		for range 1 + random.IntN(40) {
+			header := rtp.Header{SSRC: 2, SequenceNumber: sequence}
+			if err := header.SetExtension(3, []byte{byte(sequence >> 8), byte(sequence)}); err != nil {
+				t.Fatal(err)
+			}
+			a.Note(format, &header, 1, start.Add(after))
+			want = append(want, fmt.Sprintf("%d@%d", sequence, after.Milliseconds()))
+			sequence++
+			if random.Float64() < loss {
+				sequence += uint16(random.IntN(10))
+			}
+			if random.IntN(16) == 0 {
+				after += 125 * time.Millisecond // Both formats count it exactly.
+			}
+		}
+		datagram, err := a.Report(1, start.Add(after))[0].Marshal()
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := listed(t, datagram); got != strings.Join(want, " ") {
+			t.Fatalf("%x: got %s, want %s", datagram, got, want)
+		}
+	}
+}
+
+func FuzzReadArrivals(f *testing.F) {
+	f.Add([]byte("\x8b\xcd\x00\x05\x00\x00\x00\x01\x00\x00\x00\x02\xff\xff\x00\x01\x81\x00\x00\x00\x7e\x80\x40\x00"))
+	f.Add([]byte("\x8f\xcd\x00\x05\x00\x00\x00\x01\x00\x00\x00\x02\xff\xff\x00\x03\x00\x00\x00\x00\xd2\x00\x00\x01\xf4"))
+	f.Fuzz(func(t *testing.T, report []byte) {
+		arrivals := 0
+		count := func(uint16, time.Duration) { arrivals++ }
+		_ = ReadArrivals(report, 2, count)
+		_ = ReadTransportArrivals(report, count)
+		if arrivals > 2*len(report) {
+			t.Errorf("%d arrivals in %d bytes", arrivals, len(report))
+		}
+	})
 }

@@ -12,6 +12,7 @@ import (
 // Congested reports whether the link has no room for another picture. An encoder
 // that leaves pictures uncoded meanwhile can resume without a key frame.
 func (t *Sender) Congested() bool {
+	t.poll()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.stopped { // The outbox may be the next sender's by now.
@@ -21,33 +22,33 @@ func (t *Sender) Congested() bool {
 	return t.pacer.control.Hold(now, t.pacer.outbox.waited(now))
 }
 
-// readArrivals takes either kind of feedback on every packet.
-func (t *Sender) readArrivals(report rtcp.Packet, now time.Time) {
+// readArrivals takes either format of feedback on every packet.
+func (t *Sender) readArrivals(format uint8, report []byte, now time.Time) (err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	p := &t.pacer
 	terms := t.video.line.terms.Load()
-	if terms == nil {
-		return
+	if t.stopped || terms == nil {
+		return nil
 	}
 	p.arrivals = p.arrivals[:0]
 	arrived := func(sequence uint16, at time.Duration) {
 		p.arrivals = append(p.arrivals, congestion.Arrival{Sequence: sequence, At: at})
 	}
-	switch r := report.(type) {
-	case *rtcp.CCFeedbackReport:
-		if terms.formats.H264[0].CCFB {
-			rtpx.ReadArrivals(r, t.video.header.SSRC, arrived)
-		}
-	case *rtcp.TransportLayerCC:
-		if terms.transportID() != 0 {
-			offset := t.video.header.SequenceNumber - p.outbox.transportSequence
-			rtpx.ReadTransportArrivals(r, func(sequence uint16, at time.Duration) { arrived(sequence+offset, at) })
-		}
+	switch {
+	case format == rtcp.FormatCCFB && terms.formats.H264[0].CCFB:
+		err = rtpx.ReadArrivals(report, t.video.header.SSRC, arrived)
+	case format == rtcp.FormatTCC && terms.transportID() != 0:
+		offset := t.video.header.SequenceNumber - p.outbox.transportSequence
+		err = rtpx.ReadTransportArrivals(report, func(sequence uint16, at time.Duration) { arrived(sequence+offset, at) })
+	}
+	if err != nil {
+		return err
 	}
 	p.control.Feedback(now, p.arrivals)
 	t.applyRate()
-	if t.drain(now) > 0 {
-		t.wake.Raise()
-	}
+	t.send(now)
+	return nil
 }
 
 // transportID is the ID of the header extension that video must carry for

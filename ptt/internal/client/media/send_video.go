@@ -44,6 +44,7 @@ type pacer struct {
 	refilled time.Time
 	total    int // Bytes sent and resent.
 
+	pictureAt  time.Time // When the last picture was handed over.
 	awaitKey   bool
 	overflowed bool
 	firstAt    time.Time // Capture time of the first frame, whose timestamp is first.
@@ -71,6 +72,7 @@ func (p *pacer) pace() (rate, burst float64) {
 
 // Video queues one access unit and sends what the pace allows. It does not block.
 func (t *Sender) Video(unit h264.AccessUnit) {
+	t.poll()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	p := &t.pacer
@@ -107,6 +109,13 @@ func (t *Sender) Video(unit h264.AccessUnit) {
 		p.outbox.end = end
 		t.session.options.Counters.DroppedFrames.Add(1)
 	}
+	t.send(now)
+	t.setPolling(t.mayPoll(now))
+	p.pictureAt = now
+}
+
+// send sends what may leave now, and leaves the rest to the pacer.
+func (t *Sender) send(now time.Time) {
 	if t.drain(now) > 0 {
 		t.wake.Raise()
 	}
@@ -158,7 +167,15 @@ func (t *Sender) runPacer() {
 			t.mu.Unlock()
 			return
 		}
-		if wait := t.drain(time.Now()); wait > 0 {
+		now := time.Now()
+		wait := t.drain(now)
+		if !t.mayPoll(now) {
+			t.setPolling(false)
+		}
+		if wait == 0 && t.polling.Load() {
+			wait = pollCheck
+		}
+		if wait > 0 {
 			timer.Reset(wait)
 		}
 		t.mu.Unlock()
@@ -309,9 +326,7 @@ func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
 		p.rate.cut(now, d.rate())
 		t.applyRate()
 	}
-	if t.drain(now) > 0 {
-		t.wake.Raise()
-	}
+	t.send(now)
 }
 
 // resend queues a packet again, unless it is too old to help, or was lost to

@@ -3,6 +3,7 @@ package media
 import (
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -36,6 +37,9 @@ type Sender struct {
 	done    chan struct{}
 	// These are when the kernel last took any packet, and one of each kind.
 	left, videoLeft, speechLeft instant
+
+	// polling is set while video's feedback is read with each picture, and wakes nobody.
+	polling atomic.Bool
 
 	// mu is held for every write to the network. No write blocks.
 	mu           sync.Mutex
@@ -116,6 +120,7 @@ func (t *Sender) Stop() {
 		return
 	}
 	t.stopped = true
+	t.setPolling(false)
 	for box, i := t.pacer.outbox, t.pacer.outbox.sent; i < box.end && box.slot(i).sealed; i++ {
 		t.video.header.SequenceNumber++ // Its nonce is spent, though it never left.
 	}
@@ -249,10 +254,6 @@ func (t *Sender) feedback(kind sdp.Kind, packet rtcp.Packet, now time.Time) {
 		t.readReports(kind, p.Reports, now)
 	case *rtcp.SenderReport:
 		t.readReports(kind, p.Reports, now)
-	case *rtcp.CCFeedbackReport, *rtcp.TransportLayerCC:
-		if kind == sdp.Video {
-			t.readArrivals(p, now)
-		}
 	case *rtcp.PictureLossIndication:
 		if ours(p.MediaSSRC) {
 			t.encoder.KeyFrame()

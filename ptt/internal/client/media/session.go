@@ -3,6 +3,7 @@
 package media
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/hex"
 	"fmt"
@@ -250,10 +251,33 @@ func (s *Session) deliverControl(packet []byte, mbms bool) (err error) {
 	return err
 }
 
-func (s *Session) deliverRTCP(kind sdp.Kind, packet []byte) error {
-	reports, err := rtcp.Unmarshal(packet)
+func (s *Session) deliverRTCP(kind sdp.Kind, datagram []byte) (err error) {
 	now := time.Now()
+	for packet, bad := range wire.Packets(datagram) {
+		if bad == nil {
+			bad = s.deliverReport(kind, packet, now)
+		}
+		err = cmp.Or(err, bad)
+	}
+	return err
+}
+
+// deliverReport takes one RTCP packet. Those that come with every report of arrivals
+// are read without allocating.
+func (s *Session) deliverReport(kind sdp.Kind, packet []byte, now time.Time) error {
+	var header rtcp.Header
+	_ = header.Unmarshal(packet) // wire.Packets has checked it.
 	sender := s.sender.Load()
+	switch {
+	case header.Type == rtcp.TypeSourceDescription, header.Type == rtcp.TypeReceiverReport && header.Count == 0:
+		return nil
+	case header.Type == rtcp.TypeTransportSpecificFeedback && (header.Count == rtcp.FormatCCFB || header.Count == rtcp.FormatTCC):
+		if sender == nil || kind != sdp.Video {
+			return nil
+		}
+		return sender.readArrivals(header.Count, packet, now)
+	}
+	reports, err := rtcp.Unmarshal(packet)
 	for _, r := range reports {
 		if sr, ok := r.(*rtcp.SenderReport); ok {
 			s.streams.synchronize(kind, sr, now)

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"sync"
 	"syscall"
 	"unsafe"
 
@@ -26,6 +27,12 @@ type socket struct {
 	arrivals *os.File
 	// guard is that of arrivals. Once others may close the socket, fd is used only within its calls.
 	guard syscall.RawConn
+
+	// reading is held while packets are read and handled, which keeps them in order.
+	reading sync.Mutex
+	handle  func(packet []byte, from netip.AddrPort) // nil until receive.
+	buf     []byte
+	pollFD  func(uintptr) // Bound once, to spare an allocation a frame.
 }
 
 func listenUDP(addr netip.AddrPort, route netpath.Route) (*socket, error) {
@@ -49,6 +56,7 @@ func listenUDP(addr netip.AddrPort, route netpath.Route) (*socket, error) {
 		return nil, err
 	}
 	s.guard, _ = s.arrivals.SyscallConn()
+	s.pollFD = func(uintptr) { s.readAll() }
 	return s, nil
 }
 
@@ -80,23 +88,66 @@ func (s *socket) Close() error {
 // receive hands each packet and its source to handle, until the socket is closed.
 // The packet is valid until handle returns.
 func (s *socket) receive(handle func(packet []byte, from netip.AddrPort)) {
-	var (
-		buf   = make([]byte, MaxDatagram)
-		from  unix.RawSockaddrInet6 // Either family; both start with the family and the port.
-		n     uintptr
-		errno unix.Errno
-	)
-	read := func(uintptr) bool {
-		size := uint32(unix.SizeofSockaddrInet6)
-		n, _, errno = unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)), 0,
-			uintptr(unsafe.Pointer(&from)), uintptr(unsafe.Pointer(&size)))
-		return errno != unix.EAGAIN
-	}
-	for s.guard.Read(read) == nil && errno == 0 {
-		addr := netip.AddrFrom16(from.Addr).Unmap()
-		if from.Family == unix.AF_INET {
-			addr = netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(&from)).Addr)
+	s.reading.Lock()
+	s.handle = handle
+	s.buf = make([]byte, MaxDatagram)
+	s.reading.Unlock()
+	read := func(uintptr) bool { return s.readOne() }
+	for {
+		if s.guard.Read(read) != nil {
+			return
 		}
-		handle(buf[:n], netip.AddrPortFrom(addr, binary.BigEndian.Uint16((*[2]byte)(unsafe.Pointer(&from.Port))[:])))
 	}
+}
+
+// watch says whether a packet wakes receive. If not, it waits for poll. s may be nil.
+func (s *socket) watch(on bool) {
+	if s == nil {
+		return
+	}
+	var event unix.EpollEvent
+	if on {
+		event.Events = unix.EPOLLIN
+	}
+	// Either fails only once the socket is closed.
+	_ = s.guard.Control(func(epoll uintptr) { _ = unix.EpollCtl(int(epoll), unix.EPOLL_CTL_MOD, s.fd, &event) })
+}
+
+// poll hands the packets that have come to receive's handler, on the caller's goroutine. s may be nil.
+func (s *socket) poll() {
+	if s != nil {
+		_ = s.guard.Control(s.pollFD) // It fails only once the socket is closed.
+	}
+}
+
+// readAll stops after maxPolled packets, so that a flood cannot hold up a picture.
+func (s *socket) readAll() {
+	const maxPolled = 64
+	for range maxPolled {
+		if !s.readOne() {
+			return
+		}
+	}
+}
+
+// readOne reports whether there was a packet.
+func (s *socket) readOne() bool {
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	if s.handle == nil {
+		return false
+	}
+	var from unix.RawSockaddrInet6 // Either family; both start with the family and the port.
+	size := uint32(unix.SizeofSockaddrInet6)
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), uintptr(unsafe.Pointer(&s.buf[0])), uintptr(len(s.buf)), 0,
+		uintptr(unsafe.Pointer(&from)), uintptr(unsafe.Pointer(&size)))
+	if errno != 0 {
+		return false
+	}
+	addr := netip.AddrFrom16(from.Addr).Unmap()
+	if from.Family == unix.AF_INET {
+		addr = netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(&from)).Addr)
+	}
+	s.handle(s.buf[:n], netip.AddrPortFrom(addr, binary.BigEndian.Uint16((*[2]byte)(unsafe.Pointer(&from.Port))[:])))
+	return true
 }

@@ -3,6 +3,7 @@ package media
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -26,6 +27,8 @@ type streams struct {
 	open  []*Stream
 	early [maxEarly]earlyPacket
 	count int // Of packets ever put in early.
+	// receiving is set while any stream is open.
+	receiving atomic.Bool
 
 	// arrivals is of the whole video line, as transport-wide feedback must be.
 	arrivalsMu sync.Mutex // Taken last.
@@ -49,6 +52,7 @@ func (ss *streams) add(stream *Stream) {
 	ss.mu.Lock()
 	defer ss.mu.Unlock()
 	ss.open = append(ss.open, stream)
+	ss.receiving.Store(true)
 	for i := max(0, ss.count-maxEarly); i < ss.count; i++ {
 		e := &ss.early[i%maxEarly]
 		var header rtp.Header
@@ -62,6 +66,7 @@ func (ss *streams) remove(stream *Stream) {
 	ss.mu.Lock()
 	defer ss.mu.Unlock()
 	ss.open = slices.DeleteFunc(ss.open, func(s *Stream) bool { return s == stream })
+	ss.receiving.Store(len(ss.open) > 0)
 }
 
 func (ss *streams) find(from trackID) *Stream {
