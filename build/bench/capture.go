@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/binary"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -16,6 +15,9 @@ import (
 
 // videoPayloadType is what the agent offers, and what GStreamer is told to use.
 const videoPayloadType = 100
+
+// frameTicks is a frame interval on the RTP clock.
+const frameTicks = 90000 / fps
 
 // datagram is a UDP payload, with the time at which the kernel looped it back.
 type datagram struct {
@@ -32,8 +34,7 @@ func capturePackets(t rig.T, f func()) (datagrams []datagram) {
 	f()
 	time.Sleep(500 * time.Millisecond) // The kernel hands packets over in batches.
 	dumpcap.Stop()
-	data, err := os.ReadFile(path)
-	must(t, err)
+	data := readFile(t, path)
 	const fileHeader, recordHeader, ethernet, ipv4, udp = 24, 16, 14, 20, 8
 	word := func(offset int) int64 { return int64(binary.NativeEndian.Uint32(data[offset:])) }
 	if word(0) != 0xa1b2c3d4 {
@@ -67,8 +68,7 @@ type unit struct {
 }
 
 func (u unit) framesAfter(first unit) int {
-	const ticks = 90000 / fps
-	return int(u.timestamp-first.timestamp+ticks/2) / ticks
+	return int(u.timestamp-first.timestamp+frameTicks/2) / frameTicks
 }
 
 func annexB(units []unit) (stream []byte) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"os"
 	"os/exec"
@@ -47,6 +48,9 @@ func openClip(t rig.T, path string) *clip {
 
 func (c *clip) duration() time.Duration { return time.Duration(len(c.frames)) * time.Second / fps }
 
+// firstPicture returns a clip that never changes.
+func (c *clip) firstPicture() *clip { return &clip{t: c.t, frames: c.frames[:1]} }
+
 // load copies a frame, as a camera's driver would have.
 func (c *clip) load(f *picture.Frame, index int) {
 	data := c.frames[index]
@@ -58,7 +62,7 @@ func (c *clip) load(f *picture.Frame, index int) {
 // psnr has FFmpeg decode one pass of the looped clip, which may start anywhere in
 // it, and returns the luma PSNR of the mean squared error.
 func (c *clip) psnr(units []unit) float64 {
-	cmd := exec.Command("ffmpeg", "-v", "error", "-xerror", "-f", "h264", "-i", "-", "-vf", "extractplanes=y", "-f", "rawvideo", "-")
+	cmd := exec.Command("ffmpeg", "-v", "error", "-xerror", "-f", "h264", "-i", "-", "-vf", fmt.Sprintf("extractplanes=y,scale=%d:%d", width, height), "-f", "rawvideo", "-")
 	cmd.Stdin, cmd.Stderr = bytes.NewReader(annexB(units)), os.Stderr
 	decoded, err := cmd.Output()
 	must(c.t, err)

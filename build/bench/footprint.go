@@ -37,8 +37,8 @@ func (b *bench) allocations() {
 		}
 	}
 	perFrame := perSecond[0].against(perSecond[1], func(fast, slow float64) float64 { return (fast - slow) / (fastFPS - slowFPS) })
-	b.report.budget("Allocations for a frame and its packets", "none",
-		fmt.Sprintf("%s, beside %.0f a second at any frame rate", perFrame.format(1), perSecond[1].median()), perFrame.median() < 0.5)
+	b.report.absolute("Allocations for a frame and its packets",
+		fmt.Sprintf("%s, beside %.0f a second at any frame rate", perFrame.format(1), perSecond[1].median()), "none", perFrame.median() < 0.5)
 }
 
 // allocated returns how many objects the agent with a metrics address has allocated.
@@ -51,21 +51,27 @@ func (b *bench) allocated(address string) float64 {
 	return number(b.t, text, `(?m)^bodycam_heap_allocations_total (\S+)`)
 }
 
+// idle has no pre-event buffer. The peer only keeps its camera running.
 func (b *bench) idle() {
-	const window = 4 * time.Second
-	c := startCall(b.t, sources(b.clip.path, b.speech()))
-	defer c.end()
-	time.Sleep(warmUp)
-	var percent samples
-	for range b.rounds {
-		before := cpuTime(b.t, c.PID())
-		time.Sleep(window)
-		percent = append(percent, 100*float64(cpuTime(b.t, c.PID())-before)/float64(window))
+	const window = 3 * time.Second
+	scene := b.makeScene(sources[0])
+	c := startSecureCall(b.t, scene.cameraSection()+microphoneSection(b.speech))
+	p := startPeer(b.t, []string{scene.camera(), "fakesink async=false"})
+	var encoded int
+	stopAgent := func() {
+		encoded = c.Status().Capture.Encoded
+		c.end()
 	}
-	encoded := number(b.t, c.Status().JSON, `"frames_encoded":\s*(\d+)`)
-	b.report.budget("Idle and joined, % of a core", "under 0.5, no encoding",
-		fmt.Sprintf("%s, %.0f frames encoded", percent.format(3), encoded), percent.median() < 0.5 && encoded == 0)
+	results := b.race(b.rounds, window, contender{"Agent", c.Process, stopAgent, nil}, contender{"GStreamer", p.Process, p.stop, nil})
+	for _, costs := range results {
+		b.report.costs("idle", costs)
+	}
+	percent := results[0].percent
+	b.report.budgets.add("Idle and joined, % of a core", fmt.Sprintf("%s, %d frames encoded", percent.format(3), encoded),
+		results[1].percent.brief(3), "", "under 0.5, no encoding", verdict(percent.median() < 0.5 && encoded == 0))
 }
+
+func buildARM64Agent(t rig.T) { rig.Run(t, filepath.Join(rig.Root(t), "build/arm64.sh")) }
 
 func (b *bench) size() {
 	stripped := filepath.Join(b.t.TempDir(), "bodycam")
@@ -73,5 +79,5 @@ func (b *bench) size() {
 	info, err := os.Stat(stripped)
 	must(b.t, err)
 	megabytes := float64(info.Size()) / 1e6
-	b.report.budget("Agent binary, ARM64, stripped, MB", "at most 24", fmt.Sprintf("%.1f", megabytes), megabytes <= 24)
+	b.report.absolute("Agent binary, ARM64, stripped, MB", fmt.Sprintf("%.1f", megabytes), "at most 24", megabytes <= 24)
 }

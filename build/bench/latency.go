@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	pressesPerRound = 12
+	pressesPerRound = 8
 	frameMillis     = 1000.0 / fps
 )
 
@@ -28,13 +28,14 @@ type transmission struct {
 }
 
 func (b *bench) latency() {
-	c := startCall(b.t, sources(b.clip.path, b.speech()))
+	c := startCall(b.t, b.devices())
 	defer c.end()
 	b.measureLatency(c, "", func(datagrams []datagram) []datagram { return datagrams })
 }
 
 // measureLatency reads the capture through open, and adds suffix to the name of each measure.
-func (b *bench) measureLatency(c *call, suffix string, open func([]datagram) []datagram) {
+// It returns the milliseconds from each press to its request.
+func (b *bench) measureLatency(c *call, suffix string, open func([]datagram) []datagram) (toRequest samples) {
 	var presses []transmission
 	var long uint32
 	datagrams := capturePackets(b.t, func() {
@@ -46,7 +47,7 @@ func (b *bench) measureLatency(c *call, suffix string, open func([]datagram) []d
 	})
 	datagrams = open(datagrams)
 	legs := videoLegs(datagrams)
-	var toRequest, toKey samples
+	var toKey samples
 	for _, p := range presses {
 		request := b.firstControl(datagrams, p.pressed, "MCV0") // Transmission Request
 		grant := b.firstControl(datagrams, request, "MCV1")     // Transmission Granted
@@ -61,11 +62,12 @@ func (b *bench) measureLatency(c *call, suffix string, open func([]datagram) []d
 		toViewer = append(toViewer, millis(u.at.Sub(captured(u.timestamp))))
 	}
 	b.reportLatency("Capture to the viewer's complete frame"+suffix, toViewer, 2*frameMillis)
+	return toRequest
 }
 
 func (b *bench) reportLatency(name string, s samples, limit float64) {
 	figure := fmt.Sprintf("%.2f; median %s of %d", s.percentile(95), s.format(2), len(s))
-	b.report.budget(name+", ms", fmt.Sprintf("95%% within %.1f", limit), figure, s.percentile(95) <= limit)
+	b.report.absolute(name+", ms", figure, fmt.Sprintf("95%% within %.1f", limit), s.percentile(95) <= limit)
 }
 
 // transmitBriefly presses the button at no particular point between two frames,

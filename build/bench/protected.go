@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -30,13 +29,14 @@ func (b *bench) protectedLatency() {
 	signalling := capturePackets(b.t, func() {
 		c.viewer = rig.StartDispatcher(b.t, url, filepath.Join(b.t.TempDir(), "seen.mp4"), agency.Flags()...)
 		login := strings.Replace(agency.MCVideo(url, rig.Unit), "[mcvideo]\n", "[mcvideo]\ninsecure = true\n", 1)
-		c.Camera = rig.StartCamera(b.t, login+buttonAndRate()+sources(b.clip.path, b.speech()))
+		c.Camera = rig.StartCamera(b.t, login+buttonAndRate()+b.devices())
 		c.Await("a protected call", func(s rig.Status) bool { return s.Ready && s.EndToEnd })
 	})
 	defer c.end()
 	keys := b.controlKeys(signalling, readAccount(b.t, filepath.Join(relayDir, "relay")))
 	keys = append(keys, readAccount(b.t, filepath.Join(c.StateDir, "keys")).GroupKeys...)
-	b.measureLatency(c, ", protected end to end", func(datagrams []datagram) []datagram { return b.decrypt(datagrams, keys) })
+	toRequest := b.measureLatency(c, ", protected end to end", func(datagrams []datagram) []datagram { return b.decrypt(datagrams, keys) })
+	b.reportNoOpening(toRequest, b.openingTime())
 }
 
 type storedKey struct {
@@ -60,9 +60,7 @@ type storedAccount struct {
 }
 
 func readAccount(t rig.T, dir string) (a storedAccount) {
-	data, err := os.ReadFile(filepath.Join(dir, "account.json"))
-	must(t, err)
-	must(t, json.Unmarshal(data, &a))
+	must(t, json.Unmarshal(readFile(t, filepath.Join(dir, "account.json")), &a))
 	return a
 }
 

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"image"
+	"path/filepath"
+
+	"github.com/pion/mediadevices/pkg/codec"
+	"github.com/pion/mediadevices/pkg/io/video"
+	"github.com/pion/mediadevices/pkg/prop"
+
+	"bodycam/build/internal/rig"
+	"bodycam/codec/openh264"
+	"bodycam/codec/picture"
+)
+
+// passthrough sends a camera's own H.264, in the clear and without sound.
+func (b *bench) passthrough() {
+	// It takes so little time that the machine's wake-ups make each round vary widely.
+	rounds := 2*b.rounds - 1
+	// The frame rate goes into the SPS, from which both pipelines take their pace.
+	plain := rig.WriteFile(b.t, b.t.TempDir(), "plain.h264", string(bytes.Repeat(b.codedClip(), 2*b.passes())))
+	path := filepath.Join(b.t.TempDir(), "clip.h264")
+	rig.Run(b.t, "ffmpeg", "-v", "error", "-i", plain, "-c", "copy", "-bsf:v", fmt.Sprintf("h264_metadata=tick_rate=%d", 2*fps), path)
+
+	c := startCall(b.t, cameraSection(path))
+	c.goLive()
+	agent := contender{"Agent", c.Process, c.end, func() []encode {
+		return []encode{{name: liveEncode, units: savedVideo(b.t, c.seen)}}
+	}}
+	r := startReceiver(b.t)
+	p := startPeer(b.t, []string{"filesrc location=" + path, "h264parse", videoPayloader, r.sink()})
+	gstreamer := contender{"GStreamer", p.Process, p.stop, func() []encode {
+		units := r.video()
+		for i := range units {
+			units[i].timestamp = uint32(i * frameTicks) // GStreamer gives raw H.264 no timestamps.
+		}
+		return []encode{p.encode(liveEncode, units)}
+	}}
+
+	results := b.race(rounds, b.clip.duration(), agent, gstreamer)
+	for _, c := range results {
+		b.judge(&c.encodes[0], b.clip, rounds)
+		b.report.costs("live, H.264", c)
+	}
+	b.report.ratio("CPU, live from H.264, % of a core", results[0].percent, results[1].percent, 2, 1)
+}
+
+// codedClip returns the clip as the agent's encoder codes it.
+func (b *bench) codedClip() (stream []byte) {
+	frame, img := picture.NewI420(width, height), new(image.YCbCr)
+	frame.View(img)
+	params := openh264.Params{BaseParams: codec.BaseParams{BitRate: liveRate, KeyFrameInterval: 2 * fps}}
+	encoder, err := params.BuildVideoEncoder(video.ReaderFunc(func() (image.Image, func(), error) { return img, nil, nil }),
+		prop.Media{Video: prop.Video{Width: width, Height: height, FrameRate: fps}})
+	must(b.t, err)
+	defer encoder.Close()
+	for i := range b.clip.frames {
+		b.clip.load(frame, i)
+		data, _, err := encoder.Read()
+		must(b.t, err)
+		stream = append(stream, data...)
+	}
+	return stream
+}
