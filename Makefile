@@ -108,7 +108,6 @@ bench: build
 	@$(DEPS) test arm64 bench
 	go run ./build/bench
 	go run ./ptt/internal/tools/drive/cmd $(TRACES)
-	go test -run '^$$' -bench Open -benchtime 10x -tags interop ./ptt/internal/interop
 	go test -run '^$$' -bench Clients -benchtime 2000x ./ptt/internal/network/server
 
 install: build
