@@ -102,9 +102,9 @@ func TestPathsStartAtTheFileAndSecretsAreReadAsSaved(t *testing.T) {
 	}
 }
 
-func TestTheReadmeExampleIsValid(t *testing.T) {
-	readme, err := os.ReadFile("../../../README.md")
-	example := regexp.MustCompile("(?s)```toml\n(.*?)```").FindSubmatch(readme)
+func TestTheManualsExampleIsValid(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/configuration.md")
+	example := regexp.MustCompile("(?s)```toml\n(.*?)```").FindSubmatch(manual)
 	if example == nil {
 		t.Fatalf("no example: %v", err)
 	}
