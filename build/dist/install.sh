@@ -29,13 +29,14 @@ for program in $programs; do
 	install -D -m 755 "$bin/$program" "$to/bin/$program"
 	put completions/bash "share/bash-completion/completions/$program"
 	put completions/fish "share/fish/vendor_completions.d/$program.fish"
+	put "$program.sysusers" "lib/sysusers.d/$program.conf"
+	unit=lib/systemd/system/$program.service
+	put "$program.service" "$unit"
+	[ "$prefix" = /usr ] || sed -i "s|^ExecStart=/usr/bin/$program|ExecStart=\"$prefix/bin/$program\"|" "$to/$unit"
 done
 zsh=site-functions
 [ "$prefix" != /usr ] || [ ! -e /etc/debian_version ] || zsh=vendor-completions
 put completions/zsh "share/zsh/$zsh/_bodycam"
-put bodycam.service lib/systemd/system/bodycam.service
-[ "$prefix" = /usr ] || sed -i "s|^ExecStart=/usr/bin/bodycam|ExecStart=\"$prefix/bin/bodycam\"|" "$to/lib/systemd/system/bodycam.service"
-put bodycam.sysusers lib/sysusers.d/bodycam.conf
 put 70-bodycam.rules lib/udev/rules.d/70-bodycam.rules
 put 78-bodycam-modem.rules lib/udev/rules.d/78-bodycam-modem.rules
 put bodycam-modem.polkit.rules share/polkit-1/rules.d/60-bodycam-modem.rules

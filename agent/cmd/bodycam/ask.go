@@ -15,13 +15,29 @@ import (
 
 func (c configFlag) ask(request control.Request) (text json.RawMessage, s status.Status, err error) {
 	stateDir, err := config.StateDir(c.Config)
-	if err != nil {
-		return nil, s, badConfig(err)
+	err = badConfig(err)
+	if err == nil {
+		text, err = control.Ask(stateDir, request)
 	}
-	if text, err = control.Ask(stateDir, request); err != nil {
+	if err != nil && request.Control == "" {
+		if text, s := c.askStandby(); s.Standby {
+			return text, s, nil
+		}
+	}
+	if err != nil {
 		return nil, s, err
 	}
 	return text, s, json.Unmarshal(text, &s)
+}
+
+// askStandby looks for an agent that is waiting because it cannot use this file.
+func (c configFlag) askStandby() (text json.RawMessage, s status.Status) {
+	text, err := control.Ask(config.ReadRemains(c.Config).StateDir, control.Request{})
+	if err != nil && c.Config == config.DefaultPath { // Its state_dir may be the mistake.
+		text, _ = control.Ask(config.DefaultStateDir, control.Request{})
+	}
+	_ = json.Unmarshal(text, &s) // No answer is no standby.
+	return text, s
 }
 
 type statusCommand struct {

@@ -34,8 +34,8 @@ func (c *doctorCommand) Run() error {
 		return c.saveAT()
 	case c.List:
 		return doctor.TakeInventory().WriteList(os.Stdout)
-	case c.Config == defaultConfig && errors.Is(err, fs.ErrNotExist):
-		fmt.Printf("There is no %s yet. \"bodycam doctor --print-config\" prints one for these devices.\n\n", c.Config)
+	case c.Config == config.DefaultPath && errors.Is(err, fs.ErrNotExist):
+		fmt.Printf("There is no %s yet. \"bodycam provision\" installs one, and \"bodycam doctor --print-config\" prints one for these devices.\n\n", c.Config)
 		return doctor.TakeInventory().WriteList(os.Stdout)
 	}
 	return c.try()

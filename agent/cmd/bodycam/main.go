@@ -16,18 +16,17 @@ import (
 var version = "development"
 
 type commands struct {
-	Run      runCommand       `cmd:"" help:"Run the agent."`
-	Check    checkCommand     `cmd:"" help:"Validate the configuration, and do nothing else."`
-	Status   statusCommand    `cmd:"" help:"Ask the running agent how it is."`
-	Ctl      ctlCommand       `cmd:"" help:"Do what a button does."`
-	Doctor   doctorCommand    `cmd:"" help:"Try each configured device and service, and say what to fix. With no configuration, list the devices."`
-	Snapshot snapshotCommand  `cmd:"" help:"Save a picture from the camera, and show the level of the microphone."`
-	Evidence command.Evidence `cmd:"" help:"List, verify and export recordings."`
-	Sign     signCommand      `cmd:"" name:"sign-config" help:"Validate a fleet configuration, and sign it."`
-	Version  versionCommand   `cmd:"" help:"Print the version."`
+	Run       runCommand       `cmd:"" help:"Run the agent."`
+	Provision provisionCommand `cmd:"" help:"Check a camera's bundle of settings and credentials, install it, and print the public half of the signing key."`
+	Check     checkCommand     `cmd:"" help:"Validate the configuration, and do nothing else."`
+	Status    statusCommand    `cmd:"" help:"Ask the running agent how it is."`
+	Ctl       ctlCommand       `cmd:"" help:"Do what a button does."`
+	Doctor    doctorCommand    `cmd:"" help:"Try each configured device and service, and say what to fix. With no configuration, list the devices."`
+	Snapshot  snapshotCommand  `cmd:"" help:"Save a picture from the camera, and show the level of the microphone."`
+	Evidence  command.Evidence `cmd:"" help:"List, verify and export recordings."`
+	Sign      signCommand      `cmd:"" name:"sign-config" help:"Validate a fleet configuration, and sign it."`
+	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
-
-const defaultConfig = "/etc/bodycam/bodycam.toml"
 
 type configFlag struct {
 	Config string `default:"${config}" placeholder:"FILE" help:"The configuration file (default ${default})."`
@@ -79,7 +78,7 @@ func locateEvidence(path string) (folders []string, keyFile string, err error) {
 
 func main() {
 	parser := kong.Must(&commands{}, kong.Name("bodycam"), kong.Description("The MCVideo agent of a body-worn camera."),
-		kong.Vars{"config": defaultConfig}, kong.Bind(command.Env{Locate: locateEvidence, Stdout: os.Stdout, Stderr: os.Stderr}))
+		kong.Vars{"config": config.DefaultPath}, kong.Bind(command.Env{Locate: locateEvidence, Stdout: os.Stdout, Stderr: os.Stderr}))
 	parsed, err := parser.Parse(os.Args[1:])
 	if err != nil {
 		parser.Errorf("%v; see bodycam --help", err)

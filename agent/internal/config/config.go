@@ -22,6 +22,12 @@ import (
 // format is the newest value of the key "version" that this agent reads.
 const format = 1
 
+// The service's configuration file, and the default of the key "state_dir".
+const (
+	DefaultPath     = "/etc/bodycam/bodycam.toml"
+	DefaultStateDir = "/var/lib/bodycam"
+)
+
 // Config is the whole file.
 type Config struct {
 	// The format of this file. Default: 1.
@@ -130,7 +136,7 @@ func (*unvalidated) Validate() error { return nil }
 
 func defaults(own string) (*Config, error) {
 	dir, err := filepath.Abs(filepath.Dir(own))
-	return &Config{Version: format, StateDir: "/var/lib/bodycam", Live: Live{BitrateKbps: 1500, Speech: "amr-wb"}, Dir: dir}, err
+	return &Config{Version: format, StateDir: DefaultStateDir, Live: Live{BitrateKbps: 1500, Speech: "amr-wb"}, Dir: dir}, err
 }
 
 func (c *Config) resolve(path *string) {

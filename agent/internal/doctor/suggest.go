@@ -19,7 +19,7 @@ var spokenFor = regexp.MustCompile(`:KEY_(POWER2?|RESTART|SLEEP|SUSPEND|WAKEUP)$
 const suggestedHead = `# Written by "bodycam doctor --print-config" for the devices that it found.
 # Check each choice with "bodycam doctor" and "bodycam snapshot".
 
-# Fill this in, and remove the # signs.
+# "bodycam provision" adds this section. Or fill it in, and remove the # signs.
 #[mcvideo]
 #server = "tls://mcx.example.org:5061"
 #psi = "sip:mcvideo@example.org"
@@ -76,6 +76,18 @@ func (inv Inventory) WriteConfig(w io.Writer) error {
 	}
 	_, err := io.WriteString(w, text)
 	return err
+}
+
+// FirstSources returns the camera and the microphone that WriteConfig would choose.
+// One that the machine lacks is empty.
+func (inv Inventory) FirstSources() (camera, microphone string) {
+	first := func(found []part) string {
+		if chosen := assign(found, "source"); len(chosen) > 0 {
+			return chosen[0].value
+		}
+		return ""
+	}
+	return first(inv.cameras), first(inv.microphones)
 }
 
 // assign gives each key a free part: one whose name has the key's first word, as

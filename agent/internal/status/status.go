@@ -25,6 +25,8 @@ import (
 type Status struct {
 	Version string `json:"version"`
 	ptt.Status
+	// Standby is set while the agent only waits for a configuration that it can use.
+	Standby bool `json:"standby,omitempty"`
 	// Recording is set while a recording is really reaching the disk.
 	Recording bool `json:"recording"`
 	// Faults has a line for everything on the camera that is not working.

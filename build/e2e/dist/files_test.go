@@ -32,8 +32,16 @@ func TestInstalledFiles(t *testing.T) {
 	t.Run("systemd accepts the unit, also with the image's additions", func(t *testing.T) {
 		verify := `systemd-analyze verify --recursive-errors=no --man=no "$UNIT"
 			systemd-analyze security --offline=yes --threshold=30 "$UNIT" >/dev/null
-			install -D -m 644 ../../../yocto/meta-bodycam/recipes-core/bodycam-system/files/bodycam-slots.conf "$UNIT.d/slots.conf"`
-		if out := sh(t, verify+"\n"+verify, "UNIT="+unit); out != "" {
+			install -D -m 644 ../../../yocto/meta-bodycam/recipes-core/bodycam-system/files/bodycam-slots.conf "$UNIT.d/slots.conf"
+			sed -i "s|=/usr/bin/bodycam|=\"$AGENT\"|" "$UNIT.d/slots.conf"`
+		if out := sh(t, verify+"\n"+verify, "UNIT="+unit, "AGENT="+agent); out != "" {
+			t.Error(out)
+		}
+	})
+	t.Run("systemd accepts the server's unit", func(t *testing.T) {
+		verify := `systemd-analyze verify --recursive-errors=no --man=no "$UNIT"
+			systemd-analyze security --offline=yes --threshold=20 "$UNIT" >/dev/null`
+		if out := sh(t, verify, "UNIT="+prefix+"/lib/systemd/system/mcvideod.service"); out != "" {
 			t.Error(out)
 		}
 	})
