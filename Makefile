@@ -79,7 +79,7 @@ test-interop: $(OIDC)
 	$(TEST) -count=1 -p 1 -tags interop ./ptt/internal/interop/ ./build/e2e/keys/
 	$(TEST) -count=1 -timeout 20m -tags interop ./build/e2e/interop/ ./build/e2e/console/
 	$(TEST) -count=1 -timeout 20m -p 1 -tags interop -run 'Demo|Network' ./build/e2e/call/ ./build/e2e/network/
-	$(TEST) -count=1 -tags interop -run RealRAUC ./agent/internal/update/
+	$(TEST) -count=1 -tags interop -run 'RealRAUC|TestRoot' ./agent/internal/update/ ./agent/internal/provision/
 	$(TEST) -count=1 -tags interop -skip 'Firefox|Wine' ./build/e2e/export/
 
 test-desktop:
