@@ -36,7 +36,6 @@ type Client struct {
 	conn    *connection // nil unless one is being dialled or stands.
 	call    *call       // nil unless one is being set up or is established.
 	tracker wire.Tracker
-	cell    Cell
 	account accountState
 	// patience is the wait for each of the three answers on the way out.
 	patience time.Duration
@@ -109,7 +108,7 @@ func (c *Client) SetUrgency(u Urgency) { c.tell(policy.SetUrgency{Urgency: u}) }
 func (c *Client) SetPosition(p Position) { c.tell(policy.SetPosition{Position: p}) }
 
 // SetCell gives the serving cell for location reports, and for alerts without a position.
-func (c *Client) SetCell(cell Cell) { c.command(func() { c.cell = cell }) }
+func (c *Client) SetCell(cell Cell) { c.tell(policy.SetCell{Cell: cell}) }
 
 // NetworkChanged makes the client check its path to the server now, instead of
 // when a timer runs out. lost lists local addresses that are known to have stopped

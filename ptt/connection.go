@@ -132,10 +132,6 @@ func (c *Client) probe(a policy.Probe) {
 func (c *Client) alert(a policy.Alert) {
 	parts := body.Parts{a.Info.Part()}
 	if a.Location != nil {
-		// Some servers refuse an alert that has anything beside its coordinate.
-		if a.Location.Current.Coordinate == nil {
-			c.cell.AddTo(a.Location)
-		}
 		parts = append(parts, body.Location{Report: a.Location}.Part())
 	}
 	c.request(func(conn *connection) policy.Event {
@@ -144,7 +140,6 @@ func (c *Client) alert(a policy.Alert) {
 }
 
 func (c *Client) report(a policy.Report) {
-	c.cell.AddTo(a.Location)
 	// With an mcvideo-info part, some servers would take it for an alert.
 	part := body.Location{Report: a.Location}.Part()
 	c.request(func(conn *connection) policy.Event {

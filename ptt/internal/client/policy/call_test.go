@@ -204,3 +204,11 @@ func TestTheWearerCanEndAPullButOnlyOverrideAmbientViewing(t *testing.T) {
 	s.on(accepted(grantedInSDP), "StartSending", "tell granted")
 	s.holds(!last[Notice](s).Covert)
 }
+
+func TestNoCallIsStartedWhileAnIncomingOneIsBeingAnswered(t *testing.T) {
+	s := registeredScript(t, prearranged)
+	info := body.Info{SessionType: body.Prearranged, CallingGroup: group}
+	s.on(Invited{Info: info}, "Answer")
+	s.on(Transmit{true})
+	s.on(Answered{Info: info, Terms: terms(sdp.Params{})}, "SwitchCall", "tell incoming_call", askToSend)
+}

@@ -36,6 +36,8 @@ type (
 	}
 	// SetPosition gives the position for alerts and location reports.
 	SetPosition struct{ Position location.Position }
+	// SetCell gives the serving cell for them.
+	SetCell struct{ Cell location.Cell }
 	// NetworkChanged says that addresses or routes have changed. Moved is set if
 	// the connection's own address no longer leads to the server.
 	NetworkChanged struct{ Moved bool }
@@ -211,6 +213,7 @@ func (Receive) event()        {}
 func (ReceiveFrom) event()    {}
 func (TransmitFrom) event()   {}
 func (SetPosition) event()    {}
+func (SetCell) event()        {}
 func (NetworkChanged) event() {}
 func (SignOff) event()        {}
 func (Connected) event()      {}

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"time"
+
 	"bodycam/ptt/internal/client/location"
 	"bodycam/ptt/internal/proto/body"
 )
@@ -8,9 +10,25 @@ import (
 // maxReports may await their answers at once; a report past that is not sent.
 const maxReports = 4
 
+// whereabouts is all that is known of where the camera is.
+type whereabouts struct {
+	position location.Position
+	cell     location.Cell
+}
+
+// forAlert names the cell only if there is no position, since some servers refuse
+// an alert that has anything beside its coordinate.
+func (w whereabouts) forAlert(now time.Time) *body.LocationReport {
+	report := location.Report(now, w.position, true)
+	if report.Current.Coordinate == nil {
+		w.cell.AddTo(report)
+	}
+	return report
+}
+
 // locator reports the position as the server has asked (TS 24.281 clause 18.3).
 type locator struct {
-	position location.Position
+	whereabouts
 
 	// The rest lasts as long as the connection.
 	reporter location.Reporter
@@ -18,7 +36,7 @@ type locator struct {
 	awaited  int
 }
 
-func (l *locator) disconnected() { *l = locator{position: l.position} }
+func (l *locator) disconnected() { *l = locator{whereabouts: l.whereabouts} }
 
 // asked takes a configuration or a request (clauses 18.3.2 and 18.3.3).
 func (l *locator) asked(out *output, e LocationAsked, emergency bool) {
@@ -48,6 +66,7 @@ func (l *locator) send(out *output, report *body.LocationReport) {
 	}
 	l.awaited++
 	l.reporter.Reported(out.now, l.position)
+	l.cell.AddTo(report)
 	out.do(Report{To: l.to, Location: report})
 	out.repeat = true // The next report now has a deadline.
 }

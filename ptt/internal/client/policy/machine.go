@@ -96,6 +96,8 @@ func (m *Machine) apply(event Event) {
 		m.askRemote(e)
 	case SetPosition:
 		m.locator.position = e.Position
+	case SetCell:
+		m.locator.cell = e.Cell
 	case NetworkChanged:
 		m.checkNetwork(e.Moved)
 	case SignOff:
@@ -183,7 +185,7 @@ func (m *Machine) advance() {
 	m.registration.advance(&m.out, m.demand(), m.established() != nil)
 	if m.registration.registered() {
 		m.watchServer()
-		m.urgency.advanceAlert(&m.out, &m.cfg, m.locator.position)
+		m.urgency.advanceAlert(&m.out, &m.cfg, m.locator.whereabouts)
 		m.advanceCall()
 		m.locator.advance(&m.out, m.urgency.wanted == Emergency)
 	}

@@ -93,7 +93,7 @@ func (u *urgency) forCall() Urgency {
 func (u *urgency) refuseCall(asked Urgency) { u.callRefused = asked == u.wanted }
 
 // advanceAlert raises or cancels our alert (clauses 11.2.1.1 and 11.2.1.2).
-func (u *urgency) advanceAlert(out *output, cfg *Config, position location.Position) {
+func (u *urgency) advanceAlert(out *output, cfg *Config, where whereabouts) {
 	raise := u.wanted == Emergency
 	if u.alert == alertStateFor(raise) || u.sending != nil || u.alertRefused || out.waitUntil(u.retryAt) {
 		return
@@ -105,7 +105,7 @@ func (u *urgency) advanceAlert(out *output, cfg *Config, position location.Posit
 		FunctionalAlias: cfg.Alias,
 	}}
 	if raise {
-		alert.Location = location.Report(out.now, position, true)
+		alert.Location = where.forAlert(out.now)
 		if u.bare {
 			alert.Location = location.Bare(alert.Location)
 		}
