@@ -31,6 +31,7 @@ var kinds = map[string]string{
 	"int": "integer", "int64": "integer", "uint8": "integer", "uint16": "integer",
 	"string": "text", "slog.Level": "text", "wire.Dialect": "text", "netip.Addr": "text", "netip.AddrPort": "text",
 	"conffile.Duration": "duration",
+	"time.Time":         "date and time",
 }
 
 // source is the module's code. It is read as text, because comments are needed, and

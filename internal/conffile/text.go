@@ -49,3 +49,10 @@ func wideEncoding(data []byte) encoding.Encoding {
 	}
 	return nil
 }
+
+// DecodeText is for other text that people save, such as a list: it returns UTF-8 with LF
+// line ends, or an error if data is in a legacy code page.
+func DecodeText(data []byte) ([]byte, error) {
+	text, _, err := decodeText(data)
+	return text, err
+}

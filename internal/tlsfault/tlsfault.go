@@ -43,6 +43,8 @@ var atServer = byText{
 	{"remote error: tls: bad certificate", "the client refuses our certificate: check its ca_file and its clock, and that subjectAltName holds the name it dials"},
 	{"didn't provide a certificate", "the client has no certificate from an authority that we trust; set its cert_file and key_file"},
 	{"does not look like a TLS handshake", "the client does not speak TLS; its address must begin with tls://"},
+	{"HTTP request to an HTTPS server", "the client does not speak TLS; its address must begin with https://"},
+	{"remote error: tls: unknown certificate", "the client, often a browser, does not trust our certificate; install its authority there"},
 	{"unsupported versions", "the client must offer TLS 1.2 or later"},
 	{"unknown authority", "the client's certificate is not from an authority that we trust"},
 	{"expired or is not yet valid", "the client's certificate is out of date, or our clock is wrong"},

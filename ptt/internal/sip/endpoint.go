@@ -172,6 +172,13 @@ func (e *Endpoint) Keep(f FlowToken) {
 	}
 }
 
+// Drop closes a peer's connection, if it has one.
+func (e *Endpoint) Drop(f FlowToken) {
+	if c := e.connection(f); c != nil {
+		_ = c.Close() // It fails only once closed.
+	}
+}
+
 // Local is our address as the peer knows it.
 func (e *Endpoint) Local(f FlowToken) netip.AddrPort {
 	if c := e.connection(f); c != nil {

@@ -2,34 +2,22 @@ package sip
 
 import (
 	"crypto/tls"
-	"errors"
-	"io"
 	"log/slog"
 	"net"
 	"sync"
-	"time"
-
-	"golang.org/x/time/rate"
 
 	"bodycam/internal/tlsfault"
-)
-
-// Failed handshakes are logged at this rate, so that strangers cannot fill the log.
-const (
-	handshakeLogEvery = 10 * time.Second
-	handshakeLogBurst = 20
 )
 
 // tlsListener is crypto/tls's listener, but logs why a handshake failed.
 type tlsListener struct {
 	net.Listener
 	config *tls.Config
-	log    *slog.Logger
-	limit  *rate.Limiter
+	log    *tlsfault.Log
 }
 
 func newTLSListener(inner net.Listener, config *tls.Config, log *slog.Logger) tlsListener {
-	return tlsListener{inner, config, log, rate.NewLimiter(rate.Every(handshakeLogEvery), handshakeLogBurst)}
+	return tlsListener{inner, config, tlsfault.NewLog(log)}
 }
 
 func (l tlsListener) Accept() (net.Conn, error) {
@@ -43,9 +31,8 @@ func (l tlsListener) Accept() (net.Conn, error) {
 
 func (l tlsListener) handshake(conn *tls.Conn) error {
 	err := conn.Handshake()
-	hungUp := errors.Is(err, io.EOF) || errors.Is(err, net.ErrClosed) // as a health check does
-	if err != nil && !hungUp && l.limit.Allow() {
-		l.log.Warn("TLS handshake failed", "remote", conn.RemoteAddr().String(), "error", err, "advice", tlsfault.AtServer(err))
+	if err != nil {
+		l.log.Failed(conn.RemoteAddr().String(), err)
 	}
 	return err
 }

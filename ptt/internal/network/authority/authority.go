@@ -22,6 +22,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"bodycam/internal/tlsfault"
 	"bodycam/internal/wake"
 	"bodycam/ptt/internal/proto/kms"
 	"bodycam/ptt/internal/proto/mikey"
@@ -186,7 +187,7 @@ func (a *Authority) Run(ctx context.Context) {
 		Handler:        http.MaxBytesHandler(a.routes(), maxRequest),
 		TLSConfig:      &tls.Config{Certificates: []tls.Certificate{a.config.Certificate}, MinVersion: tls.VersionTLS12},
 		BaseContext:    func(net.Listener) context.Context { return ctx },
-		ErrorLog:       slog.NewLogLogger(a.log.Handler(), slog.LevelDebug),
+		ErrorLog:       tlsfault.ForHTTP(a.log),
 		ReadTimeout:    2 * changesWait,
 		WriteTimeout:   3 * changesWait,
 		IdleTimeout:    2 * changesWait,

@@ -7,13 +7,12 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"os/signal"
 	"sync"
-	"syscall"
 	"time"
 
 	"bodycam/internal/conffile"
 	"bodycam/ptt/internal/network/config"
+	"bodycam/ptt/internal/network/reload"
 	"bodycam/ptt/internal/proto/kms"
 	sipx "bodycam/ptt/internal/sip"
 )
@@ -30,11 +29,11 @@ func (c *Command) Run(ctx context.Context) error {
 	if c.JSON {
 		log = slog.New(slog.NewJSONHandler(os.Stderr, nil))
 	}
-	load := func() (config.Config, error) { return config.Load(c.Config) }
-	conf, err := load()
+	changes, conf, err := reload.Listen(c.Config, log)
 	if err != nil {
 		return err
 	}
+	defer changes.Close()
 	if !conf.HostsAuthority() || conf.Authority.RelayPassword == "" {
 		return errors.New(c.Config + " needs listen and relay_password in [authority]")
 	}
@@ -43,7 +42,7 @@ func (c *Command) Run(ctx context.Context) error {
 		return err
 	}
 	var running sync.WaitGroup
-	running.Go(func() { a.Follow(ctx, load) })
+	running.Go(func() { changes.Serve(ctx, a.Reload) })
 	a.Run(ctx)
 	running.Wait()
 	return nil
@@ -77,8 +76,9 @@ func Open(c config.Config, relayPassword string, log *slog.Logger) (*Authority, 
 }
 
 func directoryOf(c config.Config) (d Directory) {
+	roster := c.Roster()
 	ids := map[string]string{}
-	for _, u := range c.Users {
+	for _, u := range roster.Users {
 		ids[sipx.Canonical(u.ID)] = u.ID
 		uri, _ := sipx.ParseURI(u.ID) // validated, as are the keys
 		user := User{ID: u.ID, Names: sipx.Usernames(u.Username, uri), Password: u.LoginPassword}
@@ -86,7 +86,7 @@ func directoryOf(c config.Config) (d Directory) {
 		user.Integrity, _ = kms.ParseSharedKey(u.IntegrityKey)
 		d.Users = append(d.Users, user)
 	}
-	for _, g := range c.Groups {
+	for _, g := range roster.Groups {
 		group := Group{ID: g.ID, HopByHop: g.HopByHop}
 		for _, m := range g.Members {
 			group.Members = append(group.Members, ids[sipx.Canonical(m.User)])
@@ -96,25 +96,5 @@ func directoryOf(c config.Config) (d Directory) {
 	return d
 }
 
-// Follow takes the users and groups that load gives after each SIGHUP, until ctx ends.
-func (a *Authority) Follow(ctx context.Context, load func() (config.Config, error)) {
-	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, syscall.SIGHUP)
-	defer signal.Stop(signals)
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-signals:
-		}
-		conf, err := load()
-		if err == nil {
-			err = a.SetDirectory(directoryOf(conf))
-		}
-		if err != nil {
-			a.log.Error("users and groups not changed", "error", err)
-		} else {
-			a.log.Info("users and groups read again")
-		}
-	}
-}
+// Reload is SetDirectory for a configuration file.
+func (a *Authority) Reload(c config.Config) error { return a.SetDirectory(directoryOf(c)) }

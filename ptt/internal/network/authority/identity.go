@@ -204,7 +204,7 @@ func (a *Authority) serveToken(w http.ResponseWriter, r *http.Request) {
 		refuse("unsupported_grant_type")
 		return
 	}
-	if !ok {
+	if !ok || a.user(g.user.ID) == nil { // A code may outlast its user.
 		refuse("invalid_grant")
 		return
 	}

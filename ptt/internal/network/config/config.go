@@ -35,6 +35,8 @@ type Config struct {
 	Users []User `toml:"users"`
 	// One table for each group.
 	Groups []Group `toml:"groups"`
+	// One table for each user who is shut out. "mcvideod withdraw" adds them.
+	Withdrawn []Withdrawal `toml:"withdrawn"`
 	// The log-in and key services. Without this section no client logs in. See
 	// docs/keys.md#on-the-server.
 	Authority *Authority `toml:"authority"`
@@ -153,6 +155,10 @@ type User struct {
 	Token string `toml:"token"`
 	// The functional aliases that the user may take.
 	Aliases []string `toml:"aliases"`
+	// Groups of which the user is a member, besides those that list it in `members`. Such a list wins.
+	Groups []string `toml:"groups"`
+	// The user is a dispatcher in its `groups`.
+	Dispatcher bool `toml:"dispatcher"`
 
 	// The password for the log-in. It needs `authority.listen`.
 	LoginPassword string `toml:"login_password"`
@@ -192,7 +198,7 @@ type Group struct {
 	// Makes the group's calls system calls, in which every stream goes to everybody.
 	System bool `toml:"system"`
 
-	// The group's members. It needs at least one.
+	// The group's members. It needs at least one, here or by a user's `groups`.
 	Members []Member `toml:"members"`
 	// The group's broadcast bearer. It needs `mbms.interface`.
 	Bearer *Bearer `toml:"bearer"`

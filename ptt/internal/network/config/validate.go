@@ -105,6 +105,7 @@ func (c *Config) Validate() error {
 			g.Controller.validate(at.in("controller"), c.Insecure)
 		}
 	}
+	c.validateRoster(root, groups)
 	return errors.Join(problems...)
 }
 
@@ -176,7 +177,6 @@ func (g Group) validate(c checker, users map[string]bool) {
 		c.refuse(n < 0, [...]string{"transmitters", "receptions_per_user", "receptions_per_stream", "receptions_per_call"}[i], "must not be negative")
 	}
 	c.bitRate("stream_kbps", g.StreamKbps)
-	c.refuse(len(g.Members) == 0, "members", `at least one is required, such as members = [{user = "sip:unit7@example.org"}]`)
 	members := map[string]bool{}
 	for i, m := range g.Members {
 		at := c.in("members", i)

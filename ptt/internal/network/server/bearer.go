@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -52,6 +53,30 @@ func (s *Server) openBearer(g *group) error {
 	g.bearer = &bearer{Bearer: sockets, server: s, group: g, keys: keys, machine: mbms.Machine{
 		Group: g.ID, TMGI: tmgi, Subchannel: sockets.Subchannel(), T300: s.config.Timers.T300.Duration,
 	}}
+	return nil
+}
+
+// replace gives the group a bearer with new keys, since a former member holds these. The
+// others have unicast until they report that they hear it. If it fails, there is no bearer.
+func (b *bearer) replace(now time.Time) error {
+	g := b.group
+	if g.call != nil {
+		for _, x := range g.call.sessions {
+			b.cover(x, false, false)
+		}
+	}
+	b.update(now)
+	b.Close()
+	g.bearer = nil
+	if err := b.server.openBearer(g); err != nil {
+		return fmt.Errorf("group %s: %w", g.ID, err)
+	}
+	for u := range g.members {
+		if u.binding != nil && u.binding.welcomed[g] {
+			delete(u.binding.inArea, g)
+			g.bearer.announce(u)
+		}
+	}
 	return nil
 }
 

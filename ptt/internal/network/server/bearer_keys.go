@@ -17,7 +17,7 @@ const musikUsage = `<mcvideo-mbms-usage-info xmlns="urn:3gpp:ns:mcvideoMbmsUsage
 	`<anyExt><mbms-defaultMuSiK-download/></anyExt></mcvideo-mbms-usage-info>`
 
 // bearerKeys protect the control on a bearer whose media is under the GMK. They are
-// drawn at each start.
+// drawn at each start, and when a member leaves.
 type bearerKeys struct {
 	mscck, musik mikey.Key
 	contexts     relay.BearerKeys
@@ -51,6 +51,9 @@ func (b *bearer) announceWithKeys(u *user, announcement body.Parts) {
 		}
 		description := b.DescribeWith(sdp.MIKEY + base64.StdEncoding.EncodeToString(mscck))
 		s.locked(func(time.Time) {
+			if b.group.bearer != b { // It has been replaced meanwhile.
+				return
+			}
 			s.send(u, b.group, b.keys.musik.String(), body.Info{RequestURI: u.ID}.Part(),
 				body.Part{Type: body.TypeMBMS, Data: []byte(musikUsage)},
 				body.Part{Type: body.TypeMIKEY, Data: base64.StdEncoding.AppendEncode(nil, musik)})

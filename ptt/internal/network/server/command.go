@@ -9,28 +9,30 @@ import (
 	"syscall"
 
 	"bodycam/ptt/internal/network/config"
+	"bodycam/ptt/internal/network/reload"
 )
 
 // Command is "mcvideod serve".
 type Command struct {
-	Config   string     `required:"" placeholder:"FILE" help:"The configuration file."`
+	Config   string     `placeholder:"FILE" help:"${config_help} SIGHUP reads its users and groups again."`
 	JSON     bool       `name:"json" help:"Log one JSON object per line."`
 	LogLevel slog.Level `default:"info" placeholder:"LEVEL" help:"The least level logged: info logs every message, warn only trouble."`
 }
 
 // Run serves until ctx ends.
 func (c *Command) Run(ctx context.Context) error {
-	load := func() (config.Config, error) { return config.Load(c.Config) }
-	conf, err := load()
+	log := c.Logger()
+	changes, conf, err := reload.Listen(c.Config, log)
 	if err != nil {
 		return err
 	}
-	s, stop, err := Start(conf, c.Logger())
+	defer changes.Close()
+	s, stop, err := Start(conf, log)
 	if err != nil {
 		return err
 	}
-	s.Follow(ctx, load)
-	stop()
+	defer stop()
+	changes.Serve(ctx, s.Reload)
 	return nil
 }
 

@@ -19,7 +19,6 @@ import (
 	"bodycam/ptt/internal/account"
 	"bodycam/ptt/internal/account/login"
 	"bodycam/ptt/internal/network/authority"
-	"bodycam/ptt/internal/network/config"
 	"bodycam/ptt/internal/proto/body"
 	"bodycam/ptt/internal/proto/mikey"
 	"bodycam/ptt/internal/proto/xmlsec"
@@ -136,15 +135,6 @@ func (s *Server) Authority() *authority.Authority {
 	return s.keys.hosted
 }
 
-// Follow returns when ctx ends. Until then, each SIGHUP gives the services in this
-// process the users and groups of load.
-func (s *Server) Follow(ctx context.Context, load func() (config.Config, error)) {
-	if a := s.Authority(); a != nil {
-		a.Follow(ctx, load)
-	}
-	<-ctx.Done()
-}
-
 // needsToken reports whether a user must show a token: its own, or one from a log-in.
 func (s *Server) needsToken(u *user) bool {
 	return u.Token != "" || (s.keys != nil && u.Password == "")
@@ -170,7 +160,7 @@ type offeredKey struct {
 
 // openCSK does the costly work on a request that brings a CSK. The lock must not be held.
 func (s *Server) openCSK(r *request) {
-	u := s.users[sipx.Canonical(r.user)]
+	u := s.findUser(r.user)
 	if s.keys == nil || u == nil {
 		return
 	}
@@ -230,7 +220,7 @@ func (s *Server) takeCSK(r *request) *sip.Response {
 // protect encrypts and signs the XML of a request to a user who has sent a CSK. The lock
 // must not be held.
 func (s *Server) protect(to string, req *sip.Request) error {
-	u := s.users[sipx.Canonical(to)]
+	u := s.findUser(to)
 	if s.keys == nil || u == nil || len(req.Body()) == 0 {
 		return nil
 	}

@@ -33,11 +33,12 @@ const farewell = 500 * time.Millisecond
 
 // Server is a running mcvideod. Its methods are safe for concurrent use.
 type Server struct {
-	config      config.Config
+	config      config.Config // as at the start; users and groups have the present roster
 	log         *slog.Logger
 	psi         sip.Uri
 	realm       sipx.Realm
 	provisioned secure.Keyer // or nil
+	tls         *tls.Config  // of the listener, or nil
 	endpoint    *sipx.Endpoint
 	network     *relay.Network
 	keys        *keyService // nil without an authority
@@ -79,7 +80,7 @@ func New(c config.Config, log *slog.Logger) (*Server, error) {
 	}
 	s := &Server{
 		config: c, log: log, addresses: map[string]netip.AddrPort{},
-		users: map[string]*user{}, groups: map[string]*group{}, sessions: map[string]*session{},
+		groups: map[string]*group{}, sessions: map[string]*session{},
 		strangers: map[netip.Addr]*stranger{}, replies: newLimiter(repliesPerSecond),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
@@ -87,7 +88,6 @@ func New(c config.Config, log *slog.Logger) (*Server, error) {
 	s.psi, _ = sipx.ParseURI(c.PSI)
 	s.provisioned, _ = c.Media.Provisioned()
 	s.realm = sipx.NewRealm(s.psi.Host)
-	s.enrol()
 
 	s.mu.Lock() // Requests wait until all is open.
 	err := s.open()
@@ -116,31 +116,13 @@ func (s *Server) Addr(transport string) netip.AddrPort {
 	return s.addresses[strings.ToUpper(transport)]
 }
 
-func (s *Server) enrol() {
-	for _, c := range s.config.Users {
-		u := newUser(c, s.config.Limits.RequestsPerSecond)
-		s.users[sipx.Canonical(c.ID)] = u
-		s.userList = append(s.userList, u)
-	}
-	for _, c := range s.config.Groups {
-		g := &group{Group: c, members: map[*user]config.Member{}}
-		g.uri, _ = sipx.ParseURI(c.ID)
-		for _, m := range c.Members {
-			g.members[s.users[sipx.Canonical(m.User)]] = m
-		}
-		s.groups[sipx.Canonical(c.ID)] = g
-		s.groupList = append(s.groupList, g)
-	}
-}
-
 func (s *Server) open() (err error) {
 	c := s.config
 	if err := s.openKeys(); err != nil {
 		return err
 	}
-	var serverTLS *tls.Config
 	if c.SIP.TLS != "" {
-		if serverTLS, err = sipx.ServerTLS(c.SIP.Certificate, c.SIP.Key, c.SIP.ClientCA); err != nil {
+		if s.tls, err = sipx.ServerTLS(c.SIP.Certificate, c.SIP.Key, c.SIP.ClientCA); err != nil {
 			return err
 		}
 	}
@@ -151,7 +133,7 @@ func (s *Server) open() (err error) {
 			continue
 		}
 		addr, _ := config.ListenAddr(text)
-		if s.addresses[transport], err = s.endpoint.Listen(transport, addr, serverTLS); err != nil {
+		if s.addresses[transport], err = s.endpoint.Listen(transport, addr, s.tls); err != nil {
 			return fmt.Errorf("sip.%s: %w", strings.ToLower(transport), err)
 		}
 		// Media goes where the listeners are, and anywhere if they differ.
@@ -172,16 +154,7 @@ func (s *Server) open() (err error) {
 		return err
 	}
 	s.network = network
-	for _, g := range s.groupList {
-		err = s.openBearer(g)
-		if err == nil {
-			err = s.openTrunk(g, serverTLS)
-		}
-		if err != nil {
-			return fmt.Errorf("group %s: %w", g.ID, err)
-		}
-	}
-	return nil
+	return s.enrol(c.Roster(), time.Now())
 }
 
 // Run keeps the server going until ctx ends, then ends every call.

@@ -34,12 +34,12 @@ type trunk struct {
 	nudge    wake.Signal // wanted or the call's urgency has changed
 }
 
-func (s *Server) openTrunk(g *group, own *tls.Config) error {
+func (s *Server) openTrunk(g *group) error {
 	c := g.Controller
 	if c == nil {
 		return nil
 	}
-	clientTLS, err := sipx.ClientTLS(c.CA, own)
+	clientTLS, err := sipx.ClientTLS(c.CA, s.tls)
 	if err != nil {
 		return err
 	}

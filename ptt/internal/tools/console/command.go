@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"bodycam/ptt/internal/network/config"
+	"bodycam/ptt/internal/network/reload"
 	"bodycam/ptt/internal/network/server"
 )
 
@@ -26,10 +27,11 @@ func (c *Command) Run(ctx context.Context) error {
 }
 
 func (c *Command) run(ctx context.Context, token string, out io.Writer, log *slog.Logger) error {
-	conf, err := config.Load(c.Config)
+	changes, conf, err := reload.Listen(c.Config, log)
 	if err != nil {
 		return err
 	}
+	defer changes.Close()
 	cameras, err := loadCameras(c.Camera)
 	if err != nil {
 		return err
@@ -57,10 +59,9 @@ func (c *Command) run(ctx context.Context, token string, out io.Writer, log *slo
 	}
 	running.Go(func() { console.run(ctx, messages) })
 	running.Go(func() {
-		s.Follow(ctx, func() (config.Config, error) {
-			changed, err := config.Load(c.Config)
+		changes.Serve(ctx, func(changed config.Config) error {
 			enrol(&changed, password)
-			return changed, err
+			return s.Reload(changed)
 		})
 	})
 	fmt.Fprintln(out, door.greeting)

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"bodycam/internal/conffile"
+	"bodycam/internal/tlsfault"
 	"bodycam/ptt/internal/network/config"
 )
 
@@ -115,7 +116,7 @@ func (d *door) serve(ctx context.Context, handler http.Handler, log *slog.Logger
 	s := &http.Server{
 		Handler: handler, TLSConfig: d.tls, BaseContext: func(net.Listener) context.Context { return ctx },
 		ReadTimeout: stallTime, WriteTimeout: stallTime, IdleTimeout: time.Minute, MaxHeaderBytes: 64 << 10,
-		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+		ErrorLog: tlsfault.ForHTTP(log),
 	}
 	defer s.Close()
 	defer context.AfterFunc(ctx, func() { _ = s.Close() })()

@@ -22,6 +22,7 @@ import (
 
 // Command holds the arguments, for kong.
 type Command struct {
+	Bundle   string   `placeholder:"DIR" help:"A dispatcher's bundle from init or add, which gives the addresses and the log-in."`
 	Server   string   `placeholder:"URL" help:"The server, such as tls://mcx.example.org:5061."`
 	PSI      string   `name:"psi" placeholder:"URI" help:"The participating function."`
 	User     string   `placeholder:"URI" help:"The dispatcher's MCVideo ID."`
@@ -47,7 +48,7 @@ type Command struct {
 
 // Validate is called by kong.
 func (c *Command) Validate() error {
-	if c.Issuer != "" {
+	if c.Issuer != "" || c.Bundle != "" {
 		return nil
 	}
 	if c.LoginName+c.StateDir != "" {
@@ -60,7 +61,7 @@ func (c *Command) Validate() error {
 		}
 	}
 	if missing != nil {
-		return errors.New("missing flags: " + strings.Join(missing, ", "))
+		return errors.New("missing flags: " + strings.Join(missing, ", ") + "; or give --bundle=DIR")
 	}
 	return nil
 }
@@ -70,6 +71,11 @@ func (c *Command) Run(ctx context.Context) error {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	if c.JSON {
 		log = slog.New(slog.NewJSONHandler(os.Stderr, nil))
+	}
+	if c.Bundle != "" {
+		if err := c.readBundle(); err != nil {
+			return fmt.Errorf("--bundle: %w", err)
+		}
 	}
 	config, err := c.config()
 	if err != nil {
