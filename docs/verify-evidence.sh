@@ -16,6 +16,7 @@ trap 'rm -rf "$tmp"' EXIT
 : >"$tmp/entries"
 : >"$tmp/starts"
 status=0
+kept='' # whether a recording shows that the camera had written a ledger
 
 # slice FILE OFFSET SIZE
 slice() { tail -c "+$(($2 + 1))" "$1" | head -c "$3"; }
@@ -157,7 +158,9 @@ check_recording() {
 	echo "$id: ok, ${cause:-open}, at $(member time <"$tmp/start") by clock $(member clock <"$tmp/start")"
 	learned=$(entries "$id" time | tail -n 1)
 	[ -z "$learned" ] || echo "    at $(echo "$learned" | member trigger) by clock $(echo "$learned" | member clock)"
-	echo "$(member sequence <"$tmp/start") $(member previous <"$tmp/start")" >>"$tmp/starts"
+	sequence=$(member sequence <"$tmp/start")
+	case ${sequence:-0}:$cause in 0:* | 1:) ;; *) kept=yes ;; esac
+	echo "$sequence $(member previous <"$tmp/start")" >>"$tmp/starts"
 	check_copy "$id.mp4" "$tmp/pieces02"
 	check_copy "$id.events.jsonl" "$tmp/pieces03"
 }
@@ -190,6 +193,7 @@ check_ledger
 for folder in "$root"/????????T??????Z-????????; do
 	[ -d "$folder" ] && check_recording "$folder"
 done
+[ -z "$kept" ] || [ -n "$export" ] || [ -s "$tmp/entries" ] || absent ledger "MISSING: the camera kept one"
 for copy in "$root"/????????T??????Z-????????.mp4; do
 	[ ! -e "$copy" ] || [ -d "${copy%.mp4}" ] || fail "${copy##*/}" "its original is gone"
 done

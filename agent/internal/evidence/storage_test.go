@@ -76,9 +76,26 @@ func TestDeletedRecordingIsSeen(t *testing.T) {
 		must(t, os.WriteFile(pages[0], []byte(strings.SplitAfter(string(page), "\n")[0]), 0o600))
 		c.wantAbsent(card, middle+" missing unlisted")
 
-		// A power cut before the first page is no damage.
-		if got := c.audit(without(ledger.Folder + "/" + filepath.Base(pages[0]))).Ledgers[0]; got.Verdict != audit.Noted {
-			t.Errorf("without pages: %+v", got)
+		// Without the ledger, nothing else would tell of the newest recording.
+		for _, gone := range []string{ledger.Folder, ledger.Folder + "/" + filepath.Base(pages[0])} {
+			if got := c.audit(without(recs[2].ID, gone)).Ledgers; len(got) != 1 || got[0].Verdict != audit.Missing {
+				t.Errorf("without %s: %+v", gone, got)
+			}
+		}
+	})
+}
+
+func TestPowerCutBeforeTheFirstPageIsNoDamage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newCamera(t, "")
+		c.Start("button")
+		c.film(second)
+		card := t.TempDir()
+		must(t, os.CopyFS(card, os.DirFS(c.storage.main.root)))
+		pages, _ := filepath.Glob(card + "/ledger/*.ledger")
+		must(t, os.Remove(pages[0]))
+		if got := c.audit(card).Ledgers[0]; got.Verdict != audit.Noted {
+			t.Errorf("got %+v", got)
 		}
 	})
 }

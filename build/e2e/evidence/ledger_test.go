@@ -111,7 +111,8 @@ func TestBothVerifiersTellWhyARecordingIsAbsent(t *testing.T) {
 	}
 
 	check("the middle one deleted", copyOf(t, card, ids[1]), false, "ok", "deleted", "ok")
-	check("the ledger deleted too", copyOf(t, card, ids[1], "ledger"), true, "ok", "unlisted", "ok")
+	check("the ledger deleted too", copyOf(t, card, ids[1], "ledger"), false, "ok", "unlisted", "ok")
+	check("the last one and the ledger deleted", copyOf(t, card, ids[2], "ledger"), false, "ok", "ok")
 	dir := copyOf(t, card, ids[0], ids[1])
 	changeFile(t, filepath.Join(dir, ids[2], "*.bcev"), flipLate)
 	check("a changed segment", dir, false, "deleted", "deleted", "FAILED")

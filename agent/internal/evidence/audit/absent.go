@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -23,9 +24,6 @@ var fateDetails = map[ledger.Fate]string{
 // the folder lacks.
 func (a *auditor) checkLedger(folder place, result *Result) {
 	book := a.book(folder.path)
-	if found, exists := describeLedger(folder, book); exists {
-		result.Ledgers = append(result.Ledgers, found)
-	}
 	accounted := map[string]bool{}
 	anywhere := map[string]bool{}
 	var here []*original
@@ -35,6 +33,9 @@ func (a *auditor) checkLedger(folder place, result *Result) {
 			accounted[o.ID] = true
 			here = append(here, o)
 		}
+	}
+	if found, relevant := a.describeLedger(folder, here); relevant {
+		result.Ledgers = append(result.Ledgers, found)
 	}
 	absent := func(id string, fate ledger.Fate, belongs bool) {
 		accounted[id] = true
@@ -60,7 +61,7 @@ func (a *auditor) checkLedger(folder place, result *Result) {
 		case book.IsExport(o.Key):
 			absent(o.Previous, ledger.NotExported, false)
 		default:
-			// Without any ledger, the folder may be a choice made by hand.
+			// Without any ledger, it is the ledger that is reported as missing.
 			absent(o.Previous, Unlisted, len(book.Files) > 0 && slices.ContainsFunc(here, o.follows))
 		}
 	}
@@ -77,24 +78,49 @@ func (o *original) follows(other *original) bool {
 	return other.Signed != nil && other.Key == o.Key && other.Report.Sequence < o.Report.Sequence
 }
 
-func describeLedger(folder place, book *ledger.Book) (found Ledger, exists bool) {
+// lacksLedger reports whether the ledger that the camera wrote beside o is gone.
+func (a *auditor) lacksLedger(o *original) bool {
+	switch {
+	case o.Signed == nil || o.Report.Sequence == 0: // Older cameras kept none.
+		return false
+	case o.Report.Sequence == 1 && o.Report.Cause == "": // A power cut may come before the first page.
+		return false
+	}
+	// Someone may have sorted the recordings into folders below their ledger.
+	for dir := o.Path; dir != filepath.Dir(dir); {
+		dir = filepath.Dir(dir)
+		book := a.books[dir]
+		if book != nil && (book.HasEntriesOf(o.Key) || book.IsExport(o.Key)) {
+			return false
+		}
+	}
+	return true
+}
+
+// describeLedger judges the ledger of the folder that holds the originals here.
+func (a *auditor) describeLedger(folder place, here []*original) (found Ledger, relevant bool) {
+	book := a.book(folder.path)
 	found = Ledger{Finding: folder.join(ledger.Folder).finding(), Files: []string{}}
 	for _, path := range book.Files {
 		found.Files = append(found.Files, filepath.Base(path))
 	}
 	spans := book.Spans()
+	orphan := slices.IndexFunc(here, a.lacksLedger)
 	switch {
 	case len(book.Flaws) > 0:
 		found.set(Altered, strings.Join(book.Flaws, "; "))
 	case len(book.Unchecked) > 0:
 		found.set(Unchecked, strings.Join(book.Unchecked, "; "))
+	case orphan >= 0:
+		found.set(Missing, fmt.Sprintf("the camera with key %s kept a ledger, and none of it is here, so recordings may have been deleted unseen; "+
+			"copy the folder %q too, or name each recording to verify it alone", here[orphan].Key, ledger.Folder))
 	case len(spans) > 0: // the card may have served another camera before
 		checked := "entries " + strings.Join(spans, ", and ")
 		found.set(Intact, strings.Join(append([]string{checked}, book.Strangers...), "; "))
 	case len(book.Strangers) > 0:
 		found.set(Unchecked, strings.Join(book.Strangers, "; "))
-	default: // as a power cut leaves a new card
+	default:
 		found.set(Noted, "it has no pages, so it cannot tell what is absent")
 	}
-	return found, len(book.Files)+len(book.Unchecked) > 0
+	return found, len(book.Files) > 0 || !found.Verdict.Passes()
 }

@@ -139,14 +139,39 @@ func (c *candidate) shares(s *stream, thorough bool) bool {
 	return false
 }
 
+// omitted returns the parts that the file lacks, if it holds the stream's other
+// pieces in order and nothing else. Export salvages a damaged recording so.
+func (c *candidate) omitted(s *stream) (parts []uint64) {
+	_, size := c.content()
+	var offset int64
+	for _, p := range s.pieces {
+		if c.has(p, offset) {
+			offset += p.size
+		} else {
+			parts = append(parts, p.part)
+		}
+	}
+	if offset != size || size == 0 {
+		return nil
+	}
+	return parts
+}
+
+func describeOmitted(parts []uint64, o *original) string {
+	return fmt.Sprintf("%d part(s) of recording %s are left out, the first being part %d", len(parts), o.ID, parts[0])
+}
+
 // judge gives the verdict on a file that shares pieces with a stream of o, and is
 // not an exact copy. Past the original's own flaw or open end, nothing can be said.
 func (c *candidate) judge(s *stream, o *original) (Verdict, string) {
 	_, size := c.content()
 	count, offset := c.leading(s.pieces[:s.sure])
+	lacks := c.omitted(s)
 	switch {
 	case count < s.sure && offset == size:
 		return Incomplete, fmt.Sprintf("it is authentic, but stops before part %d of recording %s", s.pieces[count].part, o.ID)
+	case count < s.sure && len(lacks) > 0:
+		return Incomplete, "what it holds is authentic, but " + describeOmitted(lacks, o)
 	case count < s.sure:
 		p := s.pieces[count]
 		return Altered, fmt.Sprintf("it differs from part %d, in bytes %d to %d, of recording %s", p.part, offset, offset+p.size, o.ID)

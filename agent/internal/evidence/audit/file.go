@@ -16,6 +16,10 @@ var Suffixes = map[chain.Kind]string{chain.KindMedia: ".mp4", chain.KindEvents: 
 
 const viewSuffix = ".view.mp4"
 
+// DamagedSuffix comes before the ending of each file that export salvages from a
+// recording that failed.
+const DamagedSuffix = ".damaged"
+
 var (
 	copiedKinds = []chain.Kind{chain.KindMedia, chain.KindEvents}
 	roles       = map[chain.Kind]Role{chain.KindMedia: Video, chain.KindEvents: EventLog}

@@ -19,7 +19,7 @@ type original struct {
 	asked bool // it is reported; others only wait for a file to need them
 
 	key     chain.Key
-	timing  ledger.Timing
+	timings []ledger.Timing // from its own to the last correction
 	streams map[chain.Kind]*stream
 }
 
@@ -69,8 +69,8 @@ func (a *auditor) verify(o *original) {
 		return
 	}
 	o.ID = o.Report.ID
-	o.timing = book.Timing(o.Report.Start)
-	o.Signed = signed(o.Report, o.key, o.timing)
+	o.timings = book.Timings(o.Report.Start)
+	o.Signed = signed(o.Report, o.key, book.Timing(o.Report.Start))
 	if !strings.EqualFold(filepath.Base(o.Path), o.ID) {
 		o.Notes = append(o.Notes, fmt.Sprintf("its folder has been renamed; it was signed as recording %q", o.ID))
 	}

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 
+	"bodycam/agent/internal/evidence/audit"
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/evidence/ledger"
 	"bodycam/agent/internal/evidence/report"
@@ -57,17 +58,10 @@ func (d derivation) write(original chain.Report, key ed25519.PublicKey, timing l
 // labelFor is what a viewing copy says of a recording.
 func labelFor(start chain.Start, key ed25519.PublicKey, timing ledger.Timing, log report.Log) viewing.Label {
 	elapsed, _ := log.MediaStart()
-	label := viewing.Label{
+	return viewing.Label{
 		Recording: start.ID, Camera: chain.Fingerprint(key), Wearer: start.Device,
-		Start: timing.At(elapsed).UTC(), Clock: viewing.ClockTrusted,
+		Start: timing.At(elapsed).UTC(), Clock: audit.ClockRemark(timing),
 	}
-	switch {
-	case !timing.Trusted():
-		label.Clock = viewing.ClockUntrusted
-	case timing.Corrected():
-		label.Clock = viewing.ClockCorrected
-	}
-	return label
 }
 
 func (d derivation) readLog() (report.Log, error) {

@@ -2,6 +2,7 @@ package command
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
@@ -32,9 +33,6 @@ const (
 	reportSuffix = ".report.html"
 	gpxSuffix    = ".gpx"
 )
-
-// damagedSuffix comes before the ending of each file of a recording that failed.
-const damagedSuffix = ".damaged"
 
 // Export is `bodycam evidence export`.
 type Export struct {
@@ -143,7 +141,7 @@ func (e *exporter) export(dir string) (string, error) {
 		return "", err
 	}
 	if report.Problem != nil {
-		target += damagedSuffix
+		target += audit.DamagedSuffix
 	}
 	// The content is worth having even if nothing can be derived from it.
 	timing := e.book(dir).Timing(report.Start)
@@ -153,7 +151,8 @@ func (e *exporter) export(dir string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	ledgerErr := e.book(dir).Export(e.out, name)
+	report.ID = cmp.Or(report.ID, name) // Its start may be what is damaged.
+	ledgerErr := e.book(dir).Export(e.out, report.Start)
 	switch err := errors.Join(deriveErr, ledgerErr); {
 	case report.Problem != nil:
 		return "", fmt.Errorf("%w; what is authentic was written to %v", report.Problem, written)

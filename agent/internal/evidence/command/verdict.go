@@ -64,7 +64,9 @@ func printResult(w io.Writer, result *audit.Result) {
 		printFinding(w, f.Finding)
 	}
 	for _, l := range result.Ledgers {
-		l.Detail += " (" + strings.Join(l.Files, ", ") + ")"
+		if len(l.Files) > 0 {
+			l.Detail += " (" + strings.Join(l.Files, ", ") + ")"
+		}
 		printFinding(w, l.Finding)
 	}
 	printAbsent(w, result.Absent)

@@ -3,6 +3,7 @@ package command_test
 import (
 	"bytes"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,10 +15,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
 	"bodycam/agent/internal/evidence/audit"
+	"bodycam/agent/internal/evidence/chain"
+	"bodycam/agent/internal/evidence/viewing"
 )
 
 // handover is an export, and a folder with its camera's key.
@@ -137,6 +141,83 @@ func TestCopyMadeWhileRecordingIsNotCalledAltered(t *testing.T) {
 	video[len(video)-1] ^= 1
 	h.put(filepath.Join(h.out, "early.mp4"), video)
 	h.verify(false, "but it differs from the original", h.out)
+}
+
+func TestCardWithoutItsLedgerFails(t *testing.T) {
+	h := handOver(t, newCamera(t))
+	card := filepath.Dir(h.dir)
+	must(t, os.RemoveAll(filepath.Join(card, "ledger")))
+	h.verify(false, "ledger: MISSING: the camera with key", card)
+	h.verify(true, "clean end", h.dir)
+	h.verify(true, "it has no pages, so it cannot tell what is absent", handOver(t, h.camera).out)
+}
+
+func TestViewingCopyWithAnotherClockRemarkFails(t *testing.T) {
+	confirm := func(s shift) { s.LearnTime(chain.ClockGNSS, time.Now()) }
+	correct := func(s shift) { s.LearnTime(chain.ClockGNSS, noon) }
+	for _, c := range []struct {
+		clock         time.Time
+		before, after func(shift)
+		honest        viewing.Clock
+	}{
+		{noon, confirm, confirm, viewing.ClockTrusted},
+		{wrongClock, func(shift) {}, correct, viewing.ClockCorrected},
+	} {
+		h := handOver(t, workShift(t, "unit7", c.clock, func(s shift) {
+			c.before(s)
+			s.listen(1)
+			s.camera.dir = s.record(false)
+			c.after(s)
+			s.listen(3)
+		}))
+		label, err := viewing.ReadLabel(bytes.NewReader(h.get(h.path(".view.mp4"))))
+		must(t, err)
+		for _, label.Clock = range []viewing.Clock{viewing.ClockTrusted, viewing.ClockCorrected, viewing.ClockUntrusted} {
+			f, err := os.Create(h.path(".view.mp4"))
+			must(t, err)
+			must(t, errors.Join(viewing.Write(f, bytes.NewReader(h.get(h.path(".mp4"))), label), f.Close()))
+			if label.Clock == c.honest {
+				h.verify(true, "captions follow from the original", h.out)
+			} else {
+				h.verify(false, "its remark on the clock is not the camera's", h.out)
+			}
+		}
+	}
+}
+
+func TestSalvageIsNotCalledAlteredBesideTheWholeOriginal(t *testing.T) {
+	h := handOver(t, newCamera(t))
+	segment := filepath.Join(h.dir, "00000000.bcev")
+	whole := h.get(segment)
+	accused := func(f audit.File) bool { return f.Verdict == audit.Altered || f.Verdict == audit.Mismatch }
+	gaps := 0
+	for at := 0; at < len(whole); at += 216 + int(binary.BigEndian.Uint32(whole[at+52:])) {
+		out := t.TempDir()
+		damaged := slices.Clone(whole)
+		damaged[at+216] ^= 1
+		h.put(segment, damaged)
+		h.want(false, "FAILED", "export", "--config", "c", "--out", out)
+		h.put(segment, whole)
+		h.want(true, "wrote", "export", "--config", "c", "--out", out)
+		if files := h.audit(out).Files; slices.ContainsFunc(files, accused) {
+			t.Errorf("damage at byte %d: %+v", at, files)
+		}
+
+		view := filepath.Join(out, h.id+".damaged.view.mp4")
+		if said, _ := h.run("verify", "--key", h.keys, view); !strings.Contains(said, "are left out") {
+			continue
+		}
+		gaps++
+		edited := h.get(view)
+		edited[len(edited)-1] ^= 1
+		h.put(view, edited)
+		h.verify(false, "but it differs from the original", out)
+		must(t, os.Remove(filepath.Join(out, h.id+".damaged.mp4")))
+		h.verify(false, ".damaged.view.mp4: UNCHECKED", out)
+	}
+	if gaps == 0 {
+		t.Error("no viewing copy had a gap")
+	}
 }
 
 func TestSingleVideoIsVerified(t *testing.T) {

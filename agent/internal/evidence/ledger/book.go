@@ -173,6 +173,11 @@ func (b *Book) IsExport(fingerprint string) bool {
 	return len(b.exported) > 0 && b.places[fingerprint].Kind == ""
 }
 
+// HasEntriesOf reports whether any authentic entry of the camera is here.
+func (b *Book) HasEntriesOf(fingerprint string) bool {
+	return slices.ContainsFunc(b.ledgers, func(lines []line) bool { return lines[0].Key == fingerprint })
+}
+
 // Spans says which entries of each ledger are here.
 func (b *Book) Spans() []string {
 	var spans []string

@@ -16,8 +16,10 @@ import (
 
 // Export copies the pages that mention a recording into the export in out, and
 // notes there that the recording is part of it.
-func (b *Book) Export(out, id string) error {
-	if b.records[id] == nil || chain.SameFolder(out, b.root) {
+func (b *Book) Export(out string, start chain.Start) error {
+	id := start.ID
+	predatesLedger := start.Sequence == 0 && b.records[id] == nil
+	if predatesLedger || chain.SameFolder(out, b.root) {
 		return nil
 	}
 	dir := filepath.Join(out, Folder)

@@ -155,7 +155,7 @@ func (k *Keeper) Correct(boot string, booted time.Time, clock chain.Clock) bool 
 	defer k.mu.Unlock()
 	before := len(k.unsigned)
 	for _, r := range k.records {
-		settled := r.clock.Trusted() && r.trigger.IsZero()
+		settled := r.clock.Trusted() && len(r.corrections) == 0
 		if r.boot == boot && !settled && clock.Better(r.clock) {
 			k.add(entry{Kind: kindTime, Recording: r.ID, Clock: clock, Trigger: booted.Add(r.uptime).UTC()})
 		}

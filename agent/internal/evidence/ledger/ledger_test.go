@@ -102,7 +102,7 @@ func TestEachPlaceKnowsWhatBelongsThere(t *testing.T) {
 	c.restart()
 	c.list("second")
 	out := t.TempDir()
-	must(t, Read(c.root, keys).Export(out, "second"))
+	must(t, Read(c.root, keys).Export(out, chain.Start{ID: "second"}))
 
 	for name, place := range map[string]struct {
 		root string

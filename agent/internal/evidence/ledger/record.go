@@ -20,10 +20,16 @@ type Record struct {
 	freed    bool
 	lost     bool
 
-	boot    string
-	uptime  time.Duration
-	clock   chain.Clock // the best that its time is known by
-	trigger time.Time   // zero unless a correction gave it
+	boot        string
+	uptime      time.Duration
+	clock       chain.Clock  // the best that its time is known by
+	corrections []correction // the last one counts
+}
+
+// correction is a time of the trigger that the camera learned later.
+type correction struct {
+	trigger time.Time
+	clock   chain.Clock
 }
 
 // records holds Records by their ids.
@@ -45,7 +51,7 @@ func (all records) apply(e entry) {
 		r.store = e.Store
 		r.boot = e.Boot
 		r.uptime = e.Uptime
-		if r.trigger.IsZero() {
+		if len(r.corrections) == 0 {
 			r.clock = e.Clock
 		}
 	case kindEnded:
@@ -53,7 +59,7 @@ func (all records) apply(e entry) {
 		r.Length = e.Length
 	case kindTime:
 		r.clock = e.Clock
-		r.trigger = e.Trigger
+		r.corrections = append(r.corrections, correction{e.Trigger, e.Clock})
 	case kindMoved:
 		r.store = e.Store
 		r.lost = false

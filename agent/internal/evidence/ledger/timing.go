@@ -17,19 +17,28 @@ type Timing struct {
 	Clock chain.Clock
 }
 
-// Timing applies the ledger's correction, if it has one, to a recording's start.
+// Timing applies the ledger's last correction, if it has one, to a recording's start.
 func (b *Book) Timing(start chain.Start) Timing {
-	t := Timing{Trigger: start.Time, Claimed: start.Time, Clock: start.Clock}
-	if t.Clock == "" && !chain.Possible(start.Time) {
-		t.Clock = chain.ClockWrong
+	all := b.Timings(start)
+	return all[len(all)-1]
+}
+
+// Timings returns what the recording itself says, and then what each correction made of it.
+func (b *Book) Timings(start chain.Start) []Timing {
+	own := Timing{Trigger: start.Time, Claimed: start.Time, Clock: start.Clock}
+	if own.Clock == "" && !chain.Possible(start.Time) {
+		own.Clock = chain.ClockWrong
 	}
-	if r, listed := b.Record(start); listed && !r.trigger.IsZero() {
-		t.Clock = r.clock
-		if r.trigger.Sub(start.Time).Abs() > chain.ClockTolerance {
-			t.Trigger = r.trigger
+	all := []Timing{own}
+	record, _ := b.Record(start)
+	for _, c := range record.corrections {
+		t := Timing{Trigger: start.Time, Claimed: start.Time, Clock: c.clock}
+		if c.trigger.Sub(start.Time).Abs() > chain.ClockTolerance {
+			t.Trigger = c.trigger
 		}
+		all = append(all, t)
 	}
-	return t
+	return all
 }
 
 // At returns the time of an event that came elapsed seconds after the trigger.
