@@ -36,8 +36,6 @@ var pinned = []string{
 	"update.ca_file", "update.cert_file", "update.key_file", "update.insecure", "update.config_keys_file", "update.config_only",
 	// A restart leaves the SIM unlocked and the data call up, so no trial would find these wrong.
 	"modem.pin", "modem.user", "modem.password", "modem.auth",
-	// Whoever may sign a configuration may not thereby run programs.
-	"camera.command",
 }
 
 // plainALSA matches a sound device's name with simple arguments. Any other could run
@@ -122,8 +120,8 @@ func parse(body []byte, camera string) (Overlay, error) {
 			return Overlay{}, fmt.Errorf("%s can be set only on the camera", key)
 		}
 	}
-	if name, found := scriptedALSA(map[string]any(doc)); found {
-		return Overlay{}, fmt.Errorf(`%q can be set only on the camera; give a plain name, such as "alsa:plughw:0,0"`, name)
+	if err := doc.refusePrograms(); err != nil {
+		return Overlay{}, err
 	}
 	text, err := toml.Marshal(doc)
 	return Overlay{Serial: serial, Text: string(text)}, err
@@ -160,6 +158,17 @@ func (t table) sets(dotted string) bool {
 		return table(inner).sets(rest)
 	}
 	return ok
+}
+
+// refusePrograms keeps whoever may sign a configuration from running programs by it.
+func (t table) refusePrograms() error {
+	if t.sets("camera.command") {
+		return errors.New("camera.command can be set only on the camera")
+	}
+	if name, found := scriptedALSA(map[string]any(t)); found {
+		return fmt.Errorf(`%q can be set only on the camera; give a plain name, such as "alsa:plughw:0,0"`, name)
+	}
+	return nil
 }
 
 // scriptedALSA looks anywhere in a TOML value for a sound device's name that is not plain.
@@ -211,6 +220,9 @@ func folded(t table) (table, error) {
 func (o Overlay) Merge(localPath string) ([]byte, error) {
 	base, top := table{}, table{}
 	if err := errors.Join(conffile.Load(localPath, &base), toml.Unmarshal([]byte(o.Text), &top)); err != nil {
+		return nil, err
+	}
+	if err := top.refusePrograms(); err != nil { // An earlier version may have stored it.
 		return nil, err
 	}
 	base, err := folded(base)

@@ -72,6 +72,23 @@ func TestOnlyPlainSoundDevicesAreTaken(t *testing.T) {
 	}
 }
 
+func TestStoredOverlayRunsNoProgram(t *testing.T) {
+	local := filepath.Join(t.TempDir(), "own.toml")
+	if err := os.WriteFile(local, []byte("microphone.source = 'alsa:plug:{type route}'"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for text, refused := range map[string]bool{
+		"speaker.sink = 'alsa:file:|true'": true,
+		"camera.command = ['true']":        true,
+		"speaker.sink = 'alsa:default'":    false,
+		"modem.pin = '0000'":               false, // A camera may depend on one that it took before.
+	} {
+		if _, err := (Overlay{Serial: 1, Text: text}).Merge(local); (err != nil) != refused {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+}
+
 func FuzzOverlay(f *testing.F) {
 	f.Add([]byte(header + "[update]\nquiet = '1m'\n[[a]]\nb = [1, {c = 2}]"))
 	f.Fuzz(func(t *testing.T, body []byte) {
