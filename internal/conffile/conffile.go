@@ -11,6 +11,7 @@ import (
 	"os"
 	"reflect"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
@@ -35,7 +36,14 @@ func Load(path string, doc Document) error {
 	return Parse(path, data, doc)
 }
 
+// readStdin keeps what it read, since a command may read one file twice.
+var readStdin = sync.OnceValues(func() ([]byte, error) { return io.ReadAll(io.LimitReader(os.Stdin, maxSize+1)) })
+
+// readUpTo takes the path "-" for standard input.
 func readUpTo(path string, limit int64) ([]byte, error) {
+	if path == "-" {
+		return readStdin()
+	}
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -53,6 +61,9 @@ func Parse(name string, data []byte, doc Document) error {
 	text, line, err := decodeText(data)
 	if err != nil {
 		return located(name, line, "", err.Error())
+	}
+	if err := Foreign(text); err != nil {
+		return located(name, 1, "", err.Error())
 	}
 	if err := refuseManyUnknown(name, text, reflect.TypeOf(doc)); err != nil {
 		return err

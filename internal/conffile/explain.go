@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
 	"sort"
 	"strings"
@@ -14,6 +15,8 @@ import (
 	"github.com/agnivade/levenshtein"
 	"github.com/pelletier/go-toml/v2"
 )
+
+var yamlLine = regexp.MustCompile(`^\s*\w+:(\s|$)`)
 
 // explain turns the TOML library's error into ours. It never quotes the line,
 // which may hold a secret.
@@ -36,6 +39,14 @@ func explain(name string, text []byte, root reflect.Type, err error) error {
 		cause = `curly quotes are not TOML; use straight ones (")`
 	case strings.Contains(source, "\u00a0"):
 		cause = "the line has a no-break space; retype its spaces"
+	case strings.Contains(cause, "escape"):
+		cause = `between double quotes a backslash begins an escape; put a Windows path or a password in single quotes (')`
+	case bytes.HasPrefix(text, []byte("{")):
+		cause = "this looks like JSON; the file must be TOML, with lines such as key = 'value'"
+	case bytes.HasPrefix(text, []byte("-----BEGIN")):
+		cause = "this is a certificate or a key, where a configuration in TOML is needed"
+	case yamlLine.MatchString(source):
+		cause = "this looks like YAML; in TOML write key = 'value', and [section]"
 	case wanted == nil:
 	case strings.HasPrefix(cause, "cannot "):
 		cause = "expected " + describe(wanted)

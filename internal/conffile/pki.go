@@ -66,7 +66,7 @@ func ReadKeyPair(certPath, keyPath string) (tls.Certificate, error) {
 	return pair, nil
 }
 
-// ReadPrivateKey reads a PKCS #8, PKCS #1 or SEC 1 key, in PEM or DER.
+// ReadPrivateKey reads a PKCS #8, PKCS #1 or SEC 1 key in PEM or DER, or OpenSSH's.
 func ReadPrivateKey(path string) (crypto.Signer, error) {
 	found, err := readObjects(path, privateKey)
 	if err != nil {
@@ -93,9 +93,18 @@ func parsePrivateKey(der []byte) crypto.Signer {
 	return nil
 }
 
-// ReadPublicKeys reads one or more keys in PEM, or one in DER.
+// ReadPublicKeys reads one or more keys in PEM or as OpenSSH lists them, or one in DER.
 func ReadPublicKeys(path string) ([]crypto.PublicKey, error) {
-	found, err := readObjects(path, publicKey)
+	data, err := ReadSmall(path)
+	if err != nil {
+		return nil, err
+	}
+	return ParsePublicKeys(path, data)
+}
+
+// ParsePublicKeys is ReadPublicKeys for a file already read.
+func ParsePublicKeys(path string, data []byte) ([]crypto.PublicKey, error) {
+	found, err := findObjects(path, data, publicKey)
 	if err != nil {
 		return nil, err
 	}

@@ -2,14 +2,12 @@ package conffile
 
 import (
 	"fmt"
-	"os/exec"
 	"strings"
 	"testing"
 )
 
 func TestOpenSSLsFormsAreReadOrNamed(t *testing.T) {
-	t.Chdir(t.TempDir())
-	out, err := exec.Command("sh", "-ec", `
+	runScript(t, `
 		for n in 1 2; do openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=$n -keyout k$n -out c$n; done
 		cat c2 k1 c1 >all
 		head -n 3 c1 >short
@@ -24,10 +22,7 @@ func TestOpenSSLsFormsAreReadOrNamed(t *testing.T) {
 		openssl pkcs12 -in pfx -passin pass:x -nodes -out both.pem
 		openssl crl2pkcs7 -nocrl -certfile c1 -out p7b
 		openssl crl2pkcs7 -nocrl -certfile c1 -outform DER -out p7b.der
-		openssl req -new -key k1 -subj /CN=1 -outform DER -out csr`).CombinedOutput()
-	if err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
+		openssl req -new -key k1 -subj /CN=1 -outform DER -out csr`)
 	for _, c := range []struct{ cert, key, want string }{
 		{"c1", "k1", ""},
 		{"c.der", "k.der", ""},

@@ -27,12 +27,18 @@ var (
 	pkcs7        = form{"PKCS #7 (.p7b) bundle", `convert it with "openssl pkcs7 -print_certs -in FILE -out certificates.pem", adding "-inform DER" if it is binary`}
 	request      = form{"certificate request", "have the authority sign it"}
 	trusted      = form{"certificate with OpenSSL's trust settings", `convert it with "openssl x509 -in FILE -out certificate.pem"`}
-	sshKey       = form{"SSH key", `make a key with "openssl genpkey"`}
 	keyStore     = form{"Java key store", `export it as PKCS #12 with "keytool -importkeystore", and convert that with "openssl pkcs12 -nodes"`}
 	cutShort     = form{"PEM block that is damaged or cut short", "copy it again, with its BEGIN and END lines and its line breaks"}
+
+	encryptedSSHKey = form{"encrypted SSH key", `nobody is here to type its passphrase, so remove that from a copy with "ssh-keygen -p -N '' -f COPY"`}
+	otherSSHKey     = form{"SSH key that is damaged, or of a kind that only SSH can use", `make a key with "openssl genpkey -algorithm ed25519"`}
+	ssh2PublicKey   = form{"SSH public key in the form of RFC 4716", `convert it with "ssh-keygen -i -f FILE"`}
+	puttyKey        = form{"PuTTY key", `convert it with "puttygen FILE -O private-openssh -o key"`}
+	ageKey          = form{"age key, which can only encrypt or decrypt", `make a key with "openssl genpkey -algorithm ed25519"`}
+	pgpKey          = form{"OpenPGP key", `make a key with "openssl genpkey -algorithm ed25519"`}
 )
 
-// formByLabel has the labels of RFC 7468, and those of OpenSSL and OpenSSH.
+// formByLabel has the labels of RFC 7468, and those of OpenSSL.
 var formByLabel = map[string]form{
 	"CERTIFICATE":             certificate,
 	"PRIVATE KEY":             privateKey,
@@ -44,23 +50,36 @@ var formByLabel = map[string]form{
 	"CERTIFICATE REQUEST":     request,
 	"NEW CERTIFICATE REQUEST": request,
 	"TRUSTED CERTIFICATE":     trusted,
-	"OPENSSH PRIVATE KEY":     sshKey,
 }
 
-var formByPrefix = map[string]form{"ssh-": sshKey, "ecdsa-sha2-": sshKey, "PuTTY-": sshKey, "\xfe\xed\xfe\xed": keyStore}
+var formByPrefix = map[string]form{
+	"ssh-":                   otherSSHKey,
+	"ecdsa-sha2-":            otherSSHKey,
+	"---- BEGIN SSH2 PUBLIC": ssh2PublicKey,
+	"PuTTY-":                 puttyKey,
+	"# created: ":            ageKey,
+	"AGE-SECRET-KEY-":        ageKey,
+	"age1":                   ageKey,
+	"-----BEGIN PGP":         pgpKey,
+	"\xfe\xed\xfe\xed":       keyStore,
+}
 
 type object struct {
 	form form
 	der  []byte
 }
 
-// readObjects returns the DER of each object of the wanted form, of which there is
-// at least one. Otherwise the error says what the file holds instead.
 func readObjects(path string, wanted form) ([][]byte, error) {
-	data, err := readSmall(path)
+	data, err := ReadSmall(path)
 	if err != nil {
 		return nil, err
 	}
+	return findObjects(path, data, wanted)
+}
+
+// findObjects returns the DER of each object of the wanted form, of which there is
+// at least one. Otherwise the error says what the file holds instead.
+func findObjects(path string, data []byte, wanted form) ([][]byte, error) {
 	var found [][]byte
 	var other form
 	for _, o := range objectsIn(data) {
@@ -74,6 +93,8 @@ func readObjects(path string, wanted form) ([][]byte, error) {
 	switch {
 	case len(found) > 0:
 		return found, nil
+	case Foreign(data) != nil:
+		return nil, fmt.Errorf("%s: %w", path, Foreign(data))
 	case other == form{}:
 		return nil, fmt.Errorf("%s holds no PEM %s, nor one in DER", path, wanted.name)
 	case other.cure == "":
@@ -86,25 +107,21 @@ func objectsIn(data []byte) []object {
 	if f := formOfDER(data); f != (form{}) {
 		return []object{{f, data}}
 	}
-	for prefix, f := range formByPrefix {
-		if bytes.HasPrefix(data, []byte(prefix)) {
-			return []object{{form: f}}
-		}
-	}
-	text, _, err := decodeText(data)
+	text, err := DecodeText(data)
 	if err != nil {
 		text = data // Comments around PEM may be in any code page.
 	}
-	var all []object
+	all := sshPublicKeys(text)
 	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-		f := formByLabel[block.Type]
-		switch {
-		case strings.Contains(block.Headers["Proc-Type"], "ENCRYPTED"):
-			f = encryptedKey
-		case f == certificate && formOfDER(block.Bytes) == pkcs7: // as Microsoft's authority labels it
-			f = pkcs7
+		all = append(all, objectOfPEM(block))
+	}
+	if slices.ContainsFunc(all, func(o object) bool { return o.form != form{} }) {
+		return all
+	}
+	for prefix, f := range formByPrefix {
+		if bytes.HasPrefix(text, []byte(prefix)) {
+			return []object{{form: f}}
 		}
-		all = append(all, object{f, block.Bytes})
 	}
 	if len(all) > 0 {
 		return all
@@ -114,6 +131,19 @@ func objectsIn(data []byte) []object {
 	}
 	bare, _ := base64.StdEncoding.DecodeString(strings.TrimSpace(string(text)))
 	return []object{{formOfDER(bare), bare}}
+}
+
+func objectOfPEM(block *pem.Block) object {
+	f := formByLabel[block.Type]
+	switch {
+	case block.Type == "OPENSSH PRIVATE KEY":
+		return sshPrivateKey(block)
+	case strings.Contains(block.Headers["Proc-Type"], "ENCRYPTED"):
+		f = encryptedKey
+	case f == certificate && formOfDER(block.Bytes) == pkcs7: // as Microsoft's authority labels it
+		f = pkcs7
+	}
+	return object{f, block.Bytes}
 }
 
 // formOfDER returns the zero form for what it does not know.

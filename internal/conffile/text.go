@@ -2,6 +2,7 @@ package conffile
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"unicode/utf8"
 
@@ -25,7 +26,7 @@ func decodeText(data []byte) (text []byte, line int, err error) {
 	for l := range bytes.Lines(text) {
 		line++
 		if !utf8.Valid(l) {
-			return nil, line, errors.New("this is not UTF-8 or UTF-16 text; save the file as UTF-8")
+			return nil, line, cmp.Or(Foreign(data), errors.New("this is not UTF-8 or UTF-16 text; save the file as UTF-8"))
 		}
 	}
 	return text, 0, nil

@@ -21,9 +21,28 @@ func CheckWritable(path string) error {
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		return err
 	}
-	trial, err := os.CreateTemp(dir+".", ".writable-")
+	if err := tryWriting(dir + "."); err != nil {
+		return fmt.Errorf("cannot write %s: its folder: %w", path, err)
+	}
+	return nil
+}
+
+// MakeWritable makes a private folder unless it exists, and says why no file could
+// be made in it.
+func MakeWritable(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	if err := tryWriting(dir); err != nil {
+		return fmt.Errorf("cannot write in %s: %w", dir, err)
+	}
+	return nil
+}
+
+func tryWriting(dir string) error {
+	trial, err := os.CreateTemp(dir, ".writable-")
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
-		return fmt.Errorf("cannot write %s: its folder: %w", path, failed.Err)
+		return failed.Err // The name of the trial would mean nothing to the reader.
 	}
 	if err != nil {
 		return err

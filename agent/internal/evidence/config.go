@@ -165,7 +165,7 @@ func (c *Config) recipients() ([]age.Recipient, error) {
 	for i, text := range c.Recipients {
 		parsed, err := age.ParseRecipients(strings.NewReader(strings.TrimSpace(text)))
 		if err != nil || len(parsed) != 1 {
-			return nil, fmt.Errorf(`entry %d is not an age public key ("age1...")`, i+1)
+			return nil, fmt.Errorf(`entry %d is not an age public key ("age1..."), as "age-keygen -y FILE" prints it; SSH keys and names of files are not taken`, i+1)
 		}
 		all = append(all, parsed[0])
 	}

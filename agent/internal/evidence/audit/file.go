@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"bodycam/agent/internal/evidence/chain"
+	"bodycam/internal/conffile"
 )
 
 // Suffixes are what export adds to a recording's id, to name its exact copies.
@@ -125,6 +126,9 @@ func (a *auditor) describeStranger(f *file, c *candidate, id string) {
 		f.Role = Video
 	case strings.HasSuffix(name, Suffixes[chain.KindEvents]):
 		f.Role = EventLog
+	case f.asked && conffile.Foreign(c.head()) != nil:
+		f.set(Unchecked, conffile.Foreign(c.head()).Error())
+		return
 	case f.asked:
 		f.set(Unchecked, "it is no video or event log of a recording here")
 		return

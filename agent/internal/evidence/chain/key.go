@@ -51,7 +51,7 @@ func Sign(signer crypto.Signer, message []byte) ([]byte, error) {
 	return signature, nil
 }
 
-// ReadPrivateKey reads a PKCS #8 key in PEM or DER.
+// ReadPrivateKey reads a plain file, in any form that conffile takes.
 func ReadPrivateKey(path string) (ed25519.PrivateKey, error) {
 	if err := checkKeyFile(path); err != nil {
 		return nil, err
@@ -74,18 +74,6 @@ func checkKeyFile(path string) error {
 		return fmt.Errorf("%s is not a plain file", path)
 	}
 	return err
-}
-
-// readKeyText reads a file that is not text as empty.
-func readKeyText(path string) ([]byte, error) {
-	if err := checkKeyFile(path); err != nil {
-		return nil, err
-	}
-	text, err := conffile.ReadText(path)
-	if _, unread := errors.AsType[*fs.PathError](err); unread {
-		return nil, err
-	}
-	return text, nil
 }
 
 // EnsurePrivateKey reads the key at path, or makes it if there is no such file.

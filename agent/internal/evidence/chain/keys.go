@@ -32,31 +32,33 @@ func ReadKeys(path string) (Keys, error) {
 	var keys Keys
 	err := fs.WalkDir(os.DirFS(path), ".", func(name string, _ fs.DirEntry, _ error) error {
 		// Other files may lie among the keys. For names a key that is then lacking.
-		found, _ := readKeyFile(filepath.Join(path, name))
-		keys = append(keys, found...)
+		if file := filepath.Join(path, name); checkKeyFile(file) == nil {
+			found, _ := readKeyFile(file)
+			keys = append(keys, found...)
+		}
 		return nil
 	})
 	if err == nil && len(keys) == 0 {
-		err = fmt.Errorf("%s holds no Ed25519 public key in PEM form", path)
+		err = fmt.Errorf("%s holds no Ed25519 public key", path)
 	}
 	return keys, err
 }
 
 func readKeyFile(path string) (Keys, error) {
-	text, err := readKeyText(path)
+	data, err := conffile.ReadSmall(path)
 	if err != nil {
 		return nil, err
 	}
+	text, _ := conffile.DecodeText(data) // DER is no text.
 	var keys Keys
 	for _, public := range publicKeysIn(text) {
 		keys = append(keys, Key{Public: public, File: path})
 	}
-	if len(keys) == 0 {
-		inDER, _ := conffile.ReadPublicKeys(path) // Its failure is explained below.
-		for _, parsed := range inDER {
-			if public, ok := parsed.(ed25519.PublicKey); ok {
-				keys = append(keys, Key{Public: public, File: path})
-			}
+	others, err := conffile.ParsePublicKeys(path, data)
+	for _, parsed := range others {
+		public, ok := parsed.(ed25519.PublicKey)
+		if _, known := keys.Find(Fingerprint(public)); ok && !known {
+			keys = append(keys, Key{Public: public, File: path})
 		}
 	}
 	switch {
@@ -64,8 +66,10 @@ func readKeyFile(path string) (Keys, error) {
 		return keys, nil
 	case bytes.Contains(text, []byte("PRIVATE KEY")):
 		return nil, fmt.Errorf("%s is not an Ed25519 public key but a private key; `bodycam evidence key` prints the public one", path)
+	case err != nil:
+		return nil, fmt.Errorf("not an Ed25519 public key: %w", err)
 	}
-	return nil, fmt.Errorf("%s is not an Ed25519 public key in PEM or DER", path)
+	return nil, fmt.Errorf("%s is not an Ed25519 public key, but one of another kind", path)
 }
 
 var (

@@ -72,7 +72,7 @@ func (s Source) paths(roots []string) []string {
 	var paths []string
 	for _, name := range s.Recordings {
 		i := slices.IndexFunc(roots, func(root string) bool { return !isAbsent(filepath.Join(root, name)) })
-		if i >= 0 && name == filepath.Base(name) {
+		if i >= 0 && strings.TrimRight(name, `/\`) == filepath.Base(name) {
 			name = filepath.Join(roots[i], name)
 		}
 		paths = append(paths, name)
@@ -88,6 +88,9 @@ func (s Source) find(env Env) ([]string, error) {
 	}
 	var all []string
 	for _, name := range s.paths(roots) {
+		if err := refuseFile(name); err != nil {
+			return nil, err
+		}
 		dirs, err := recordingsIn(name, maxDepth)
 		if err == nil && len(dirs) == 0 && len(s.Recordings) > 0 {
 			err = fmt.Errorf("%s holds no recording", name)
@@ -98,6 +101,14 @@ func (s Source) find(env Env) ([]string, error) {
 		all = append(all, dirs...)
 	}
 	return all, nil
+}
+
+// refuseFile says what to give instead, if path is a plain file.
+func refuseFile(path string) error {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		return fmt.Errorf("%s is a file, and a recording is a folder of .bcev files; name the folder, after unpacking it if it is in an archive", path)
+	}
+	return nil
 }
 
 // maxDepth is how many folders deep recordings are looked for. A bucket has them

@@ -68,8 +68,8 @@ func (c *Export) Run(env Env) error {
 	if err != nil {
 		return err
 	}
-	if err := os.MkdirAll(c.Out, 0o700); err != nil {
-		return err
+	if err := durable.MakeWritable(c.Out); err != nil {
+		return fmt.Errorf("--out: %w", err)
 	}
 	e.progress = newProgress(env.Stderr)
 	return e.exportAll(env.Stdout, dirs)
@@ -107,9 +107,24 @@ func readIdentities(path string) ([]age.Identity, error) {
 	}
 	identities, err := age.ParseIdentities(bytes.NewReader(text))
 	if err != nil { // its text might quote a secret
-		return nil, fmt.Errorf("%s is not an age identity file, as age-keygen writes", path)
+		return nil, fmt.Errorf("%s is not an age identity file, as age-keygen writes%s", path, hintOnIdentity(text))
 	}
 	return identities, nil
+}
+
+func hintOnIdentity(text []byte) string {
+	foreign := conffile.Foreign(text)
+	switch {
+	case foreign != nil:
+		return ": " + foreign.Error()
+	case bytes.Contains(text, []byte("AGE-PLUGIN-")):
+		return ": its key is kept by a plug-in, which this program does not run"
+	case bytes.Contains(text, []byte("PRIVATE KEY-----")):
+		return ": it is a key for OpenSSL or SSH, and cameras encrypt to age keys only"
+	case bytes.HasPrefix(text, []byte("age1")), bytes.HasPrefix(text, []byte("Public key: age1")):
+		return `: it is the public half; the identity begins with "AGE-SECRET-KEY-"`
+	}
+	return ""
 }
 
 // book returns the ledger that lies beside a recording.

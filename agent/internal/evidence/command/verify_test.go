@@ -220,6 +220,24 @@ func TestSalvageIsNotCalledAlteredBesideTheWholeOriginal(t *testing.T) {
 	}
 }
 
+func TestFirstMistakesAreReadOrNamed(t *testing.T) {
+	h := handOver(t, newCamera(t))
+	h.want(true, h.id, "list", "--dir", h.out+"/", h.id+"/")
+	archive := write(t, []byte("PK\x03\x04"))
+	h.verify(false, "UNCHECKED: this is a ZIP archive", archive)
+	h.want(false, "name the folder", "list", h.path(".mp4"))
+	h.want(false, "--out: ", "export", "--config", "c", "--out", "/proc")
+	h.verify(false, "it is the public half", "--identity", write(t, []byte("age1qqq\n")), h.out)
+
+	// As from <(ssh camera bodycam evidence key).
+	r, w, err := os.Pipe()
+	must(t, err)
+	defer r.Close()
+	_, err = w.Write(h.get(filepath.Join(h.keys, "unit7.pub")))
+	must(t, errors.Join(err, w.Close()))
+	h.want(true, "clean end", "verify", "--key", fmt.Sprintf("/dev/fd/%d", r.Fd()), h.out)
+}
+
 func TestSingleVideoIsVerified(t *testing.T) {
 	h := handOver(t, newCamera(t))
 	for suffix, says := range map[string]string{".mp4": "exactly the video of", ".view.mp4": "the viewing copy of"} {

@@ -33,7 +33,7 @@ type bucket struct {
 	options   minio.Options
 	anyRegion bool // none is configured, so the store's word counts
 	client    *minio.Core
-	transport *clockWatch
+	transport *headerWatch
 }
 
 // connect reads the configured files; it sends nothing yet. The region is that which
@@ -41,12 +41,10 @@ type bucket struct {
 func connect(cfg *Config, region string) (*bucket, error) {
 	secret := cfg.SecretKey
 	if cfg.SecretKeyFile != "" {
-		data, err := conffile.ReadText(cfg.SecretKeyFile)
+		var err error
+		secret, err = conffile.ReadToken(cfg.SecretKeyFile)
 		if err != nil {
 			return nil, fmt.Errorf("secret_key_file: %w", err)
-		}
-		if secret = strings.TrimSpace(string(data)); secret == "" {
-			return nil, fmt.Errorf("secret_key_file: %s is empty", cfg.SecretKeyFile)
 		}
 	}
 	roots, err := conffile.ReadRoots(cfg.CAFile)
@@ -63,7 +61,7 @@ func connect(cfg *Config, region string) (*bucket, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &bucket{name: cfg.Bucket, host: endpoint.Host, anyRegion: cfg.Region == "", transport: &clockWatch{Transport: transport}}
+	b := &bucket{name: cfg.Bucket, host: endpoint.Host, anyRegion: cfg.Region == "", transport: &headerWatch{Transport: transport}}
 	b.options = minio.Options{
 		Creds:      credentials.NewStaticV4(cfg.AccessKey, secret, ""),
 		Secure:     endpoint.Scheme == "https",

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"regexp"
 	"sync/atomic"
 	"time"
@@ -30,17 +31,21 @@ var adviceByCode = map[string]string{
 	"SignatureDoesNotMatch": "the secret key is not that of access_key, or a proxy alters the request",
 	"NoSuchBucket":          "the store has no bucket of that name; check bucket",
 	"PermanentRedirect":     "the bucket is served elsewhere; check endpoint and region",
+	// Ceph's own, which come without a message.
+	"QuotaExceeded": "the bucket or its owner has reached its quota; raise that",
+	"UserSuspended": "the store has suspended the user of access_key, or the bucket's owner",
 	// Amazon's answer to a request signed for another region.
 	"AuthorizationHeaderMalformed": "check region",
 }
 
-// clockWatch is a transport that notes how far our clock is from the store's.
-type clockWatch struct {
+// headerWatch is a transport that notes what the client library drops from an answer.
+type headerWatch struct {
 	*http.Transport
-	skew atomic.Int64 // a time.Duration, never negative
+	skew     atomic.Int64            // of our clock from the store's: a time.Duration, never negative
+	redirect atomic.Pointer[url.URL] // of the last answer, or nil
 }
 
-func (w *clockWatch) RoundTrip(req *http.Request) (*http.Response, error) {
+func (w *headerWatch) RoundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := w.Transport.RoundTrip(req)
 	if err != nil {
 		return nil, err
@@ -48,6 +53,8 @@ func (w *clockWatch) RoundTrip(req *http.Request) (*http.Response, error) {
 	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil {
 		w.skew.Store(int64(time.Since(date).Abs()))
 	}
+	location, _ := resp.Location() // Most answers have none.
+	w.redirect.Store(location)
 	return resp, nil
 }
 
@@ -73,6 +80,7 @@ func (b *bucket) otherRegion(err error) string {
 func (b *bucket) advice(err error) string {
 	answer := minio.ToErrorResponse(err)
 	skew := time.Duration(b.transport.skew.Load())
+	redirect := b.transport.redirect.Load()
 	switch {
 	case answer.StatusCode == 0:
 		return tlsfault.AtClient(err)
@@ -80,6 +88,10 @@ func (b *bucket) advice(err error) string {
 		return fmt.Sprintf("the camera's clock is %s from the store's, which allows %s; set the clock", skew.Round(time.Minute), maxSkew)
 	case answer.StatusCode != http.StatusForbidden && b.otherRegion(err) != "":
 		return fmt.Sprintf("the bucket is in region %q; set region to that, or leave it out", b.otherRegion(err))
+	case redirect != nil:
+		// Ceph names the other region's gateway, and not the region. Evidence goes
+		// only where the configuration says, so this is not followed.
+		return fmt.Sprintf("the bucket may be in another region, at %.200q; if that is your store, set endpoint to it", redirect.Scheme+"://"+redirect.Host)
 	}
 	return adviceByCode[answer.Code]
 }
@@ -94,7 +106,11 @@ func (f Fault) Error() string { return fmt.Sprintf("%s (%v)", f.Advice, f.Err) }
 func (f Fault) Unwrap() error { return f.Err }
 
 func (b *bucket) explain(err error) error {
-	if advice := b.advice(err); advice != "" {
+	advice := b.advice(err)
+	if advice == "" && minio.ToErrorResponse(err).Code == minio.AccessDenied { // Probe expects that, so a PUT got it.
+		advice = "access_key may not put objects there; allow s3:PutObject in the bucket's policy, and check prefix"
+	}
+	if advice != "" {
 		return Fault{err, advice}
 	}
 	return err

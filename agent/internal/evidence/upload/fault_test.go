@@ -28,6 +28,7 @@ func TestProbeTellsRefusalsApart(t *testing.T) {
 		{403, 0, "<Code>RequestTimeTooSkewed</Code>", "clock"},
 		{403, 0, "<Code>InvalidAccessKeyId</Code>", "does not know access_key"},
 		{403, 0, "<Code>SignatureDoesNotMatch</Code>", "secret key"},
+		{403, 0, "<Code>UserSuspended</Code>", "suspended"},
 		{400, 0, "<Code>AuthorizationHeaderMalformed</Code><Region>eu-north-1</Region>", `region "eu-north-1"`},
 		{400, 0, "<Code>AuthorizationHeaderMalformed</Code><Message>the region is wrong; expecting 'north'</Message>", `region "north"`},
 	} {
@@ -38,6 +39,17 @@ func TestProbeTellsRefusalsApart(t *testing.T) {
 		if denied, err := Probe(t.Context(), &w.cfg); denied != (err == nil) || !strings.Contains(fmt.Sprint(err), c.want) {
 			t.Errorf("%v: got %v, %v", c, denied, err)
 		}
+	}
+}
+
+func TestRedirectIsNamedAndNotFollowed(t *testing.T) {
+	w := newWorld(t, "")
+	w.setHook(func(out http.ResponseWriter, in *http.Request) { // as Ceph 16 answers
+		out.Header().Set("Location", "http://127.0.0.1:1"+in.URL.Path)
+		out.WriteHeader(http.StatusMovedPermanently)
+	})
+	if _, err := Probe(t.Context(), &w.cfg); !strings.Contains(fmt.Sprint(err), `another region, at "http://127.0.0.1:1"`) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -89,16 +89,32 @@ func Sign(text []byte, key ed25519.PrivateKey) (Overlay, []byte, error) {
 
 // Open verifies a signed file and checks that it is meant for this camera.
 func Open(file []byte, keys []ed25519.PublicKey, camera string) (Overlay, error) {
-	line, body, _ := bytes.Cut(file, []byte("\n"))
-	encoded, ok := strings.CutPrefix(string(line), signatureMark)
-	signature, err := base64.StdEncoding.DecodeString(strings.TrimSpace(encoded))
-	if !ok || err != nil {
-		return Overlay{}, errors.New(`the configuration is not signed: its first line must be "# ed25519 SIGNATURE"`)
+	body, err := verify(file, keys)
+	// On its way to the server, an editor or Git may have changed line ends or encoding.
+	if text, notText := conffile.DecodeText(file); err != nil && notText == nil {
+		body, err = verify(text, keys)
 	}
-	if !slices.ContainsFunc(keys, func(k ed25519.PublicKey) bool { return ed25519.Verify(k, body, signature) }) {
-		return Overlay{}, errors.New("the configuration was changed after signing, or its key is not trusted")
+	if err != nil {
+		return Overlay{}, err
 	}
 	return parse(body, camera)
+}
+
+// verify returns what a file's signature covers.
+func verify(file []byte, keys []ed25519.PublicKey) (body []byte, err error) {
+	line, body, _ := bytes.Cut(file, []byte("\n"))
+	encoded, ok := strings.CutPrefix(string(line), signatureMark)
+	if !ok {
+		return nil, errors.New(`the configuration is not signed: its first line must be "# ed25519 SIGNATURE"`)
+	}
+	signature, err := base64.StdEncoding.DecodeString(strings.TrimSpace(encoded))
+	if err != nil || len(signature) != ed25519.SignatureSize {
+		return nil, errors.New(`the signature must be 64 bytes in base64 on one line, not raw, in hex or wrapped; write it with "openssl base64 -A"`)
+	}
+	if !slices.ContainsFunc(keys, func(k ed25519.PublicKey) bool { return ed25519.Verify(k, body, signature) }) {
+		return nil, errors.New("the configuration was changed after signing, or its key is not trusted")
+	}
+	return body, nil
 }
 
 func parse(body []byte, camera string) (Overlay, error) {

@@ -1,6 +1,10 @@
 package overlay
 
 import (
+	"crypto/ed25519"
+	"encoding/base64"
+	"encoding/hex"
+	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -68,6 +72,25 @@ func TestOnlyPlainSoundDevicesAreTaken(t *testing.T) {
 			if (plain && err != nil) || (!plain && !refused) {
 				t.Errorf("%s = %s: %v", key, name, err)
 			}
+		}
+	}
+}
+
+func TestSignedFileIsReadAsSavedOrItsFaultNamed(t *testing.T) {
+	public, key, _ := ed25519.GenerateKey(nil)
+	signature := ed25519.Sign(key, []byte(header))
+	encoded := base64.StdEncoding.EncodeToString(signature)
+	signedAs := func(signature string) string { return signatureMark + signature + "\n" + header }
+	for file, want := range map[string]string{
+		signedAs(encoded): "<nil>",
+		"\ufeff" + strings.ReplaceAll(signedAs(encoded), "\n", "\r\n"): "<nil>",
+		signedAs(encoded) + "live.speech = 'amr'\r\n":                  "changed after signing",
+		signedAs(encoded[:76] + "\n" + encoded[76:]):                   "base64 -A",
+		signedAs(hex.EncodeToString(signature)):                        "base64 -A",
+		signedAs(string(signature)):                                    "base64 -A",
+	} {
+		if _, err := Open([]byte(file), []ed25519.PublicKey{public}, "unit7"); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%q: got %v, want %q", file, err, want)
 		}
 	}
 }

@@ -3,19 +3,25 @@ package decode
 import (
 	"bufio"
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+
+	"bodycam/internal/conffile"
 )
 
 // maxFrame is the largest frame read, and libpcap's own limit.
 const maxFrame = 256 << 10
+
+const gzipMagic = "\x1f\x8b"
 
 var pcapngMagic = []byte{0x0a, 0x0d, 0x0d, 0x0a}
 
@@ -60,12 +66,21 @@ func readCapture(in io.Reader, visit func(*origin, []byte) error) (frames int, e
 }
 
 func openCapture(in *bufio.Reader) (frameReader, error) {
-	magic, err := in.Peek(len(pcapngMagic))
+	in, err := unzipped(in)
 	if err != nil {
 		return nil, err
 	}
-	if bytes.Equal(magic, pcapngMagic) {
+	magic, err := in.Peek(len(pcapngMagic))
+	switch {
+	case errors.Is(err, io.EOF):
+		return nil, errors.New("it is empty, or cut short")
+	case err != nil:
+		return nil, err
+	case bytes.Equal(magic, pcapngMagic):
 		return openPcapng(in)
+	case !isCapture(magic):
+		head, _ := in.Peek(in.Buffered())
+		return nil, describeOther(head)
 	}
 	r, err := pcapgo.NewReader(in)
 	if err != nil {
@@ -79,6 +94,37 @@ func openCapture(in *bufio.Reader) (frameReader, error) {
 		}
 		return data, info.Timestamp, r.LinkType(), err
 	}, nil
+}
+
+func unzipped(in *bufio.Reader) (*bufio.Reader, error) {
+	if magic, _ := in.Peek(len(gzipMagic)); string(magic) != gzipMagic {
+		return in, nil
+	}
+	content, err := gzip.NewReader(in)
+	return bufio.NewReader(content), err
+}
+
+// isCapture knows pcapng, and pcap in either byte order, in micro- or nanoseconds.
+func isCapture(head []byte) bool {
+	magics := []string{string(pcapngMagic), "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1"}
+	return slices.ContainsFunc(magics, func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) })
+}
+
+// describeOther says what to do with a file that is no capture of ours.
+func describeOther(head []byte) error {
+	if err := conffile.Foreign(head); err != nil {
+		return err
+	}
+	_, notText := conffile.DecodeText(head)
+	switch {
+	case bytes.HasPrefix(head, []byte("\xff\xfe")):
+		return errors.New(`it is UTF-16 text; the ">" of PowerShell 5 spoils a capture so, so save it with the capturing tool's -w FILE`)
+	case notText == nil && !bytes.Contains(head, []byte{0}):
+		return errors.New(`it is text; read one datagram with "mcvideod decode - <FILE", or convert a dump of several with "text2pcap FILE capture.pcapng"`)
+	case claimsMCVideo(head):
+		return errors.New(`it is a bare datagram; read it with "mcvideod decode - <FILE"`)
+	}
+	return errors.New(`if Wireshark opens it, convert it with "editcap -F pcapng FILE capture.pcapng"`)
 }
 
 func openPcapng(in io.Reader) (frameReader, error) {

@@ -4,11 +4,15 @@ package decode
 
 import (
 	"bufio"
+	"bytes"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
+
+	"bodycam/internal/conffile"
 )
 
 // maxHexText bounds pasted text; it holds a dump of the largest datagram.
@@ -16,8 +20,8 @@ const maxHexText = 1 << 20
 
 // Command holds the arguments, for kong.
 type Command struct {
-	Hex  []string `arg:"" optional:"" help:"One datagram in hex, plain or as a dump, or a MIKEY message in hex or base64. - reads standard input."`
-	Pcap string   `placeholder:"FILE" help:"Read a pcap or pcapng capture. - reads standard input."`
+	Hex  []string `arg:"" optional:"" help:"One datagram or MIKEY message: in hex, plain or as a dump, or in base64. - reads standard input."`
+	Pcap string   `placeholder:"FILE" help:"Read a pcap or pcapng capture, which may be gzipped. - reads standard input."`
 	JSON bool     `help:"Print one JSON object for each message."`
 
 	Keys     []string `sep:"none" placeholder:"FILE" help:"An answer of the KMS, to verify and open a MIKEY message with. Repeat it for init and keyprov."`
@@ -50,11 +54,11 @@ func (c *Command) run(stdin io.Reader, stdout io.Writer) error {
 func (c *Command) decodeHex(stdin io.Reader, p *printer) error {
 	text := strings.Join(c.Hex, " ")
 	if text == "-" {
-		b, err := io.ReadAll(io.LimitReader(stdin, maxHexText+1))
+		var err error
+		text, err = readPaste(stdin)
 		if err != nil {
-			return fmt.Errorf("read standard input: %w", err)
+			return fmt.Errorf("standard input: %w", err)
 		}
-		text = string(b)
 	}
 	if len(text) > maxHexText {
 		return errors.New("the hex is longer than 1 MiB; use --pcap for a capture")
@@ -82,6 +86,21 @@ func (c *Command) decodeHex(stdin io.Reader, p *printer) error {
 		problems = withoutForeign(problems)
 	}
 	return errors.Join(problems...)
+}
+
+// readPaste returns text however it was saved, and the hex of a bare datagram.
+func readPaste(in io.Reader) (string, error) {
+	data, err := io.ReadAll(io.LimitReader(in, maxHexText+1))
+	switch {
+	case err != nil:
+		return "", err
+	case isCapture(data) || bytes.HasPrefix(data, []byte(gzipMagic)):
+		return "", errors.New("this is a capture; read it with --pcap -")
+	case claimsMCVideo(payloadOf(data)) || isMIKEY(data):
+		return hex.EncodeToString(data), nil
+	}
+	text, err := conffile.DecodeText(data)
+	return string(text), err
 }
 
 func (c *Command) decodeCapture(stdin io.Reader, p *printer) error {

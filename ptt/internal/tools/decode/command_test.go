@@ -3,6 +3,7 @@ package decode
 import (
 	"bytes"
 	"encoding/hex"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -60,6 +61,48 @@ func TestHexAsPeoplePasteIt(t *testing.T) {
 			if got, err := decoded(Command{Hex: []string{arg}}, paste); err != nil || got != grantedText {
 				t.Errorf("%s: %v\n%s", name, err, got)
 			}
+		}
+	}
+}
+
+func TestToolsOutputIsReadOrNamed(t *testing.T) {
+	t.Chdir(t.TempDir())
+	datagram, _ := hex.DecodeString(grantedHex)
+	for name, data := range map[string]string{"datagram": string(datagram), "capture": capture(t, "pcapng", "101", overIPv4)} {
+		if err := os.WriteFile(name, []byte(data), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	paste, file := Command{Hex: []string{"-"}}, Command{Pcap: "-"}
+	for _, c := range []struct {
+		Command
+		script, want string
+	}{
+		{paste, "cat datagram", grantedText},
+		{paste, "base64 -w 20 datagram", grantedText},
+		{paste, "od -tx1 datagram", grantedText},
+		{paste, "od -x datagram", grantedText},
+		{paste, "od -Ax -tx1z datagram | iconv -t UTF-16", grantedText},
+		{paste, `printf '\357\273\277'; od -Ax -tx1 datagram | sed 's/$/\r/'`, grantedText},
+		{paste, "tshark -r capture -Px", grantedText},
+		{paste, "printf 'unsigned char m[] = {\n 0x" + grantedHex + "\n};\nunsigned int m_len = 36;'", grantedText},
+		{paste, "cat capture", "--pcap -"},
+		{file, "gzip <capture", grantedText},
+		{file, "editcap -F pcap capture - | gzip", grantedText},
+		{file, "editcap -F modpcap capture -", "editcap -F pcapng"},
+		{file, "xz <capture", "unxz"},
+		{file, "iconv -f CP437 -t UTF-16 capture", "PowerShell"},
+		{file, "od -Ax -tx1 datagram", "text2pcap"},
+		{file, "cat datagram", "bare datagram"},
+		{file, "true", "empty"},
+	} {
+		input, err := exec.Command("sh", "-ec", c.script).Output()
+		if err != nil {
+			t.Fatalf("%s: %v", c.script, err)
+		}
+		got, err := decoded(c.Command, string(input))
+		if (err == nil) != (c.want == grantedText) || !strings.Contains(fmt.Sprint(got, err), c.want) {
+			t.Errorf("%s: %v\n%s", c.script, err, got)
 		}
 	}
 }

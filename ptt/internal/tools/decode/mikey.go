@@ -18,9 +18,8 @@ import (
 var errKeysUnused = errors.New("--keys is only for a MIKEY-SAKKE message, in hex or base64")
 
 // mikeyIn returns the I_MESSAGE in pasted text, or nil if the text holds something else.
-// Such a message starts with 01 1a, which no RTCP packet does.
 func mikeyIn(text string) []byte {
-	if data, err := parseHex(text); err == nil && len(data) > 2 && data[0] == 0x01 && data[1] == 0x1a {
+	if data, err := parseHex(text); err == nil && isMIKEY(data) {
 		return data
 	}
 	text = strings.Trim(text, " \t\r\n\"'\ufeff")
@@ -30,6 +29,9 @@ func mikeyIn(text string) []byte {
 	}
 	return nil
 }
+
+// isMIKEY reports whether data starts as an I_MESSAGE does, and no RTCP packet.
+func isMIKEY(data []byte) bool { return len(data) > 2 && data[0] == 0x01 && data[1] == 0x1a }
 
 // keyMessage is what is printed of an I_MESSAGE.
 type keyMessage struct {
