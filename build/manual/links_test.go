@@ -17,7 +17,8 @@ var (
 	heading   = regexp.MustCompile(`(?m)^#+ (.*)$`)
 	notInSlug = regexp.MustCompile(`[^\pL\pN _-]`)
 	link      = regexp.MustCompile(`\]\(([^):]+)\)`)
-	mention   = regexp.MustCompile(`\bdocs/[\w-]+\.(?:md|sh|png)(?:#[\w-]+)?`)
+	// mention leaves out another project's pages, which have more path before them.
+	mention = regexp.MustCompile(`(?:^|[^\w/]|\.\./)(docs/[\w-]+\.(?:md|sh|png)(?:#[\w-]+)?)`)
 )
 
 // anchors returns the names that GitHub gives a page's headings.
@@ -39,9 +40,20 @@ func anchors(page string) []string {
 // references returns what a file points at, as paths from the root with any anchor.
 // A page links to other files. Code and scripts mention pages by their paths.
 func references(name, text string) []string {
-	if path.Ext(name) != ".md" {
-		return mention.FindAllString(text, -1)
+	switch {
+	case path.Ext(name) == ".md":
+		return links(name, text)
+	case !strings.Contains(text, "docs/"): // This is far quicker than the expression.
+		return nil
 	}
+	var all []string
+	for _, m := range mention.FindAllStringSubmatch(text, -1) {
+		all = append(all, m[1])
+	}
+	return all
+}
+
+func links(name, text string) []string {
 	var all []string
 	for _, m := range link.FindAllStringSubmatch(fenced.ReplaceAllString(text, ""), -1) {
 		if strings.HasPrefix(m[1], "#") {
@@ -100,7 +112,7 @@ func TestBrokenReferencesAreFound(t *testing.T) {
 	got := brokenReferences(t, fstest.MapFS{
 		"README.md": {Data: []byte("[a](docs/a.md#the-ab-key) [b](docs/b.md) [web](https://example.org/c.md)")},
 		"docs/a.md": {Data: []byte("# The `[a.b]` key\n```sh\n# remark\n```\n[up](../README.md) [here](#remark)")},
-		"main.go":   {Data: []byte("// See docs/a.md, and docs/a.md#gone.")},
+		"main.go":   {Data: []byte("// See docs/a.md, ../docs/a.md#gone and example.org/docs/b.md.")},
 	})
 	want := []string{"README.md points at docs/b.md", "docs/a.md points at docs/a.md#remark", "main.go points at docs/a.md#gone"}
 	if !slices.Equal(got, want) {
