@@ -6,11 +6,17 @@ __thread bridge *bridge_at_work;
 
 static int initialize(bridge *b)
 {
-	b->picture_count = 0;
-	bridge_at_work = b;
+	bridge_at_work = b->uses_inter ? b : NULL;
 	int err = (*b->engine)->initialize(b->engine, &b->params);
 	bridge_at_work = NULL;
 	return err;
+}
+
+static bool internals_are_known(void)
+{
+	oh_version version;
+	WelsGetCodecVersionEx(&version);
+	return version.major == 2 && version.minor == 1 && version.revision == 1;
 }
 
 int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned max_nal)
@@ -34,8 +40,7 @@ int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned
 	p->set_ids = OH_CONSTANT_SET_IDS;
 	p->complexity = OH_COMPLEXITY_LOW;
 	p->threads = 1;
-	// A little more deblocking than the default gains 0.1 dB at live rates.
-	p->deblock_alpha = p->deblock_beta = 2;
+	p->deblock_alpha = p->deblock_beta = DEBLOCK_OFFSET;
 
 	// The caller chooses each frame's quantizer and type.
 	p->rate_control = OH_RATE_CONTROL_OFF;
@@ -49,11 +54,13 @@ int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned
 		layer->slice_mode = OH_SLICE_SIZE_LIMITED;
 		p->max_nal = layer->slice_bytes = max_nal;
 	}
-	return initialize(b);
+	b->uses_inter = internals_are_known() && inter_supported();
+	if ((err = initialize(b)))
+		return err;
+	return b->uses_inter && !inter_open(&b->inter, width, height, max_nal) ? OH_OUT_OF_MEMORY : 0;
 }
 
-int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t *cr,
-		  int luma_stride, int chroma_stride, int qp, bool key)
+static int encode_in_library(bridge *b, const picture *source, int qp, bool key)
 {
 	oh_encoder methods = *b->engine;
 	int err;
@@ -64,18 +71,34 @@ int bridge_encode(bridge *b, const uint8_t *y, const uint8_t *cb, const uint8_t 
 	}
 	if (key && (err = methods->force_intra(b->engine, true, -1)))
 		return err;
-	oh_picture picture = {
+	oh_picture input = {
 		.format = OH_FORMAT_I420,
-		.stride = {luma_stride, chroma_stride, chroma_stride},
-		.plane = {y, cb, cr},
+		.stride = {source->stride[0], source->stride[1], source->stride[2]},
+		.plane = {source->plane[0], source->plane[1], source->plane[2]},
 		.width = b->params.width,
 		.height = b->params.height,
 	};
-	b->key = key;
-	bridge_at_work = b;
-	err = methods->encode(b->engine, &picture, &b->output);
+	bridge_at_work = b->uses_inter ? b : NULL;
+	err = methods->encode(b->engine, &input, &b->output);
 	bridge_at_work = NULL;
-	return err;
+	if (err)
+		return err;
+	// The layers follow one another in one buffer.
+	b->unit = b->output.layer[0].data;
+	b->size = b->output.bytes;
+	if (b->uses_inter)
+		inter_follow_key(&b->inter, b->key, b->spare);
+	return 0;
+}
+
+int bridge_encode(bridge *b, uint8_t *y, uint8_t *cb, uint8_t *cr, int luma_stride, int chroma_stride, int qp, bool key)
+{
+	picture source = {{y, cb, cr}, {luma_stride, chroma_stride, chroma_stride}};
+	if (key || !b->uses_inter)
+		return encode_in_library(b, &source, qp, key);
+	b->unit = b->inter.unit;
+	b->size = inter_encode(&b->inter, &source, qp);
+	return b->size ? 0 : OH_OUT_OF_MEMORY;
 }
 
 int bridge_restart(bridge *b)
@@ -86,6 +109,8 @@ int bridge_restart(bridge *b)
 
 void bridge_close(bridge *b)
 {
+	if (b->uses_inter)
+		inter_close(&b->inter);
 	if (!b->engine)
 		return;
 	(*b->engine)->uninitialize(b->engine);

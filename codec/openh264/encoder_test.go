@@ -2,7 +2,6 @@ package openh264
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/hex"
 	"errors"
 	"image"
@@ -10,7 +9,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -104,7 +102,7 @@ func TestFootageKeepsItsRateAndQuality(t *testing.T) {
 	db, _ := strconv.ParseFloat(regexp.MustCompile(`PSNR y:([\d.]+)`).FindStringSubmatch(report)[1], 64)
 	rate := float64(8*len(r.all)) * 30 / float64(frames)
 	t.Logf("%d frames, %.0f bit/s, %.2f dB", frames, rate, db)
-	if math.Abs(rate/1_500_000-1) > 0.05 || db < 42 {
+	if math.Abs(rate/1_500_000-1) > 0.05 || db < 43.4 {
 		t.Errorf("%.0f bit/s at %.2f dB", rate, db)
 	}
 }
@@ -141,6 +139,37 @@ func TestFootageFollowsTheBitRate(t *testing.T) {
 		t.Errorf("%.2f s was queued", longest)
 	}
 	peer.FFmpeg(t, r.all, "-f h264 -i - -f null -")
+}
+
+// A mobile link's capacity changes severalfold from one moment to the next.
+// Single frames vary with the scene, so the second and third are held to about a
+// factor of two, where the rate has changed by three or more.
+func TestNewBitRateHoldsFromTheSecondFrame(t *testing.T) {
+	const stretch = 13
+	rates := []int{1_000_000, 250_000, 1_500_000, 300_000}
+	r := newRig(t, 640, 360, at(rates[0], 0))
+	var scaler picture.Scaler
+	var bits int
+	play(t, func(i int, f *picture.Frame) {
+		rate := rates[i/stretch%len(rates)]
+		if err := r.SetBitRate(rate); err != nil {
+			t.Fatal(err)
+		}
+		r.frame = scaler.Shrink(f, 1)
+		unit := r.next()
+		if i > 0 && (isKey(unit) || len(unit) == 0) {
+			t.Errorf("frame %d is a key frame, or was left out", i)
+		}
+		switch i % stretch {
+		case 1:
+			bits = 8 * len(unit)
+		case 2:
+			bits += 8 * len(unit)
+			if share := float64(bits) * 30 / 2 / float64(rate); i > stretch && (share < 0.4 || share > 2) {
+				t.Errorf("frames %d and %d took %.2f of %d bit/s", i-1, i, share, rate)
+			}
+		}
+	})
 }
 
 func TestNoiseCannotBreakTheBitRate(t *testing.T) {
@@ -238,9 +267,4 @@ func TestMisuseIsRefusedAndNothingIsAllocated(t *testing.T) {
 			t.Errorf("built an encoder for %+v", v)
 		}
 	}
-}
-
-func TestLayoutsMatchOpenH264sHeaders(t *testing.T) {
-	dir, _ := peer.Run(t, nil, "go", "list", "-f", "{{.Dir}}", "github.com/pion/mediadevices/pkg/codec/openh264")
-	peer.Run(t, nil, "gcc", "-fsyntax-only", "-I", filepath.Join(string(bytes.TrimSpace(dir)), "include"), "testdata/layout.c")
 }

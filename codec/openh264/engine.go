@@ -57,14 +57,7 @@ func (e *engine) encode(img *image.YCbCr, qp int, key bool) ([]byte, error) {
 	if code != 0 {
 		return nil, fmt.Errorf("openh264: encoding failed (error %d)", code)
 	}
-	e.unit = e.unit[:0]
-	for _, layer := range e.bridge.output.layer[:e.bridge.output.layer_count] {
-		var size C.int
-		for _, n := range unsafe.Slice(layer.nal_bytes, layer.nal_count) {
-			size += n
-		}
-		e.unit = append(e.unit, unsafe.Slice((*byte)(layer.data), size)...)
-	}
+	e.unit = append(e.unit[:0], unsafe.Slice((*byte)(e.bridge.unit), e.bridge.size)...)
 	return e.unit, nil
 }
 

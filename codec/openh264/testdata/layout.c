@@ -58,10 +58,8 @@ PICTURE(width, iPicWidth);
 PICTURE(height, iPicHeight);
 
 SAME(sizeof(oh_output), sizeof(SFrameBSInfo));
-FIELD(oh_output, layer_count, SFrameBSInfo, iLayerNum);
+FIELD(oh_output, bytes, SFrameBSInfo, iFrameSizeInBytes);
 FIELD(oh_output, layer, SFrameBSInfo, sLayerInfo);
-FIELD(oh_layer_output, nal_count, SLayerBSInfo, iNalCount);
-FIELD(oh_layer_output, nal_bytes, SLayerBSInfo, pNalLengthInByte);
 FIELD(oh_layer_output, data, SLayerBSInfo, pBsBuf);
 
 SAME(sizeof(oh_version), sizeof(OpenH264Version));

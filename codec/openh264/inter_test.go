@@ -1,0 +1,183 @@
+//go:build !dynamic
+
+package openh264
+
+import (
+	"bytes"
+	"fmt"
+	"image"
+	"math"
+	"math/rand/v2"
+	"testing"
+	"unsafe"
+
+	"bodycam/codec/internal/peer"
+	"bodycam/codec/picture"
+)
+
+// A trial keeps a stream, and the pictures that its engine takes it to decode to.
+type trial struct {
+	t        *testing.T
+	engine   *engine
+	frame    *picture.Frame
+	stream   []byte
+	expected []byte
+}
+
+func newTrial(t *testing.T, width, height, maxNAL int) *trial {
+	e, err := newEngine(width, height, 30, 31, maxNAL)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(e.close)
+	if !e.bridge.uses_inter {
+		t.Fatal("predicted frames are left to the library; on amd64 the processor must have AVX2")
+	}
+	return &trial{t: t, engine: e, frame: picture.NewI420(width, height)}
+}
+
+func (r *trial) encode(qp int, key bool) []byte {
+	var img image.YCbCr
+	r.frame.View(&img)
+	unit, err := r.engine.encode(&img, qp, key)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.stream = append(r.stream, unit...)
+	reference := &r.engine.bridge.inter.reference
+	for p, plane := range reference.plane {
+		for y := range r.frame.Height >> min(p, 1) {
+			row := unsafe.Add(unsafe.Pointer(plane), y*int(reference.stride[p]))
+			r.expected = append(r.expected, unsafe.Slice((*byte)(row), r.frame.Width>>min(p, 1))...)
+		}
+	}
+	return unit
+}
+
+// check has FFmpeg decode the stream. A single wrong sample would spread through
+// all the frames that are predicted from it.
+func (r *trial) check() {
+	decoded := peer.FFmpeg(r.t, r.stream, "-xerror -err_detect explode+aggressive -f h264 -i - -fps_mode passthrough -f rawvideo -")
+	if len(decoded) != len(r.expected) {
+		r.t.Fatalf("%d bytes were decoded, of %d", len(decoded), len(r.expected))
+	}
+	for i := range decoded {
+		if decoded[i] != r.expected[i] {
+			size := r.frame.Width * r.frame.Height * 3 / 2
+			r.t.Fatalf("frame %d differs from byte %d", i/size, i%size)
+		}
+	}
+}
+
+// paint sets every sample from its plane and its place, in luma samples.
+func paint(f *picture.Frame, sample func(plane, x, y int) byte) {
+	for p, plane := range f.Planes {
+		for i := range plane {
+			plane[i] = sample(p, i%f.Strides[p]<<min(p, 1), i/f.Strides[p]<<min(p, 1))
+		}
+	}
+}
+
+// waves is a smooth texture that can be moved by any fraction of a sample.
+func waves(plane int, x, y float64) byte {
+	return byte(128 + 60*math.Sin(x/9+float64(plane))*math.Cos(y/13) + 40*math.Sin((x+2*y)/31) + 20*math.Sin(x*y/900))
+}
+
+// busyScene paints a frame in which the camera swings, while patches of noise, of
+// flashing black and white, and of changing slopes pass by.
+func busyScene(f *picture.Frame, n int, random *rand.Rand) {
+	t := float64(n)
+	dx, dy := 150*math.Sin(t*t/400), 90*math.Cos(t/5)
+	paint(f, func(plane, x, y int) byte {
+		switch ((x+3*n)/40 + (y+n)/36*5) % 11 {
+		case 3:
+			return byte(random.Uint32())
+		case 5:
+			return byte(255 * ((n + plane + x/(1+n%24)) % 2))
+		case 7:
+			return byte(37*n + x*(n%3) + y*(n%2))
+		case 9:
+			return waves(plane, float64(x), float64(y))
+		}
+		return waves(plane, float64(x)+dx, float64(y)+dy)
+	})
+}
+
+func TestPredictedFramesDecodeExactly(t *testing.T) {
+	for _, c := range []struct{ width, height, maxNAL int }{
+		{16, 16, 0}, {18, 98, 0}, {98, 18, minNAL}, {176, 144, 0}, {202, 122, minNAL}, {208, 96, 1200},
+	} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			r := newTrial(t, c.width, c.height, c.maxNAL)
+			random := rand.New(rand.NewPCG(1, 2))
+			const quantizers = maxQP - minQP + 1
+			for n := range 2 * quantizers {
+				busyScene(r.frame, n, random)
+				if n%29 == 0 {
+					r.encode(30, true)
+				}
+				unit := r.encode(minQP+5*n%quantizers, false)
+				for nal := range bytes.SplitSeq(unit, []byte{0, 0, 0, 1}) {
+					if c.maxNAL > 0 && len(nal) > c.maxNAL {
+						t.Errorf("frame %d has a NAL unit of %d bytes", n, len(nal))
+					}
+				}
+			}
+			r.check()
+		})
+	}
+}
+
+func TestFootageDecodesExactly(t *testing.T) {
+	r := newTrial(t, 320, 180, 0)
+	var scaler picture.Scaler
+	play(t, func(i int, f *picture.Frame) {
+		r.frame = scaler.Shrink(f, 2)
+		r.encode(minQP+i/7, i == 0)
+	})
+	r.check()
+}
+
+func TestLongRunWithoutAKeyFrameDecodesExactly(t *testing.T) {
+	const frameNumbers = 1 << 15
+	r := newTrial(t, 16, 16, 0)
+	for n := range frameNumbers + 10 {
+		r.frame.Planes[0][n%256] += 40
+		r.encode(26, n == 0)
+	}
+	r.check()
+}
+
+// A.3.1 of H.264 limits a macroblock to 3200 bits.
+func TestNoisyMacroblockStaysWithinItsLimit(t *testing.T) {
+	const headers = 14
+	r := newTrial(t, 16, 16, 0)
+	random := rand.New(rand.NewPCG(3, 4))
+	r.encode(30, true)
+	for range 50 {
+		paint(r.frame, func(_, _, _ int) byte { return byte(255 * random.IntN(2)) })
+		if size := len(r.encode(minQP, false)); size > 3200/8+headers {
+			t.Fatalf("a frame of one macroblock has %d bytes", size)
+		}
+	}
+	r.check()
+}
+
+func TestMotionIsFoundToAFractionOfASample(t *testing.T) {
+	r := newTrial(t, 320, 240, 0)
+	var key, predicted int
+	for n := range 11 {
+		paint(r.frame, func(plane, x, y int) byte {
+			return waves(plane, float64(x)+3.25*float64(n), float64(y)-1.5*float64(n))
+		})
+		if size := len(r.encode(28, n == 0)); n == 0 {
+			key = size
+		} else {
+			predicted += size
+		}
+	}
+	t.Logf("%d bytes for the key frame, %d for ten more", key, predicted)
+	if predicted > key {
+		t.Error("a pan costs too much")
+	}
+}
