@@ -40,6 +40,14 @@ func (b *bench) judge(e *encode, truth *clip, rounds int) {
 	e.psnr = truth.psnr(pass)
 }
 
+// numbered gives timestamps to units that have none, as those of a raw H.264 file.
+func numbered(units []unit) []unit {
+	for i := range units {
+		units[i].timestamp = uint32(i * frameTicks)
+	}
+	return units
+}
+
 // packetLine is a packet in FFmpeg's format "framecrc": its time, its size, and its flags
 // unless it is a key frame and no more.
 var packetLine = regexp.MustCompile(`(?m)^0, *-?\d+, *(-?\d+), *\d+, *(\d+), 0x\w+(, F=0x0)?`)

@@ -54,7 +54,7 @@ func (b *bench) allocated(address string) float64 {
 // idle has no pre-event buffer. The peer only keeps its camera running.
 func (b *bench) idle() {
 	const window = 3 * time.Second
-	scene := b.makeScene(sources[0])
+	scene := b.makeScene(i420, int(time.Duration(b.rounds)*window/b.clip.duration())+1)
 	c := startSecureCall(b.t, scene.cameraSection()+microphoneSection(b.speech))
 	p := startPeer(b.t, []string{scene.camera(), "fakesink async=false"})
 	var encoded int

@@ -77,7 +77,7 @@ func main() {
 		must(t, err)
 		must(t, netlink.LinkSetUp(lo))
 		b := &bench{options: o, t: t, clip: openClip(t, footage), report: newReport()}
-		b.speech = makeSpeech(t, time.Duration(b.passes())*b.clip.duration())
+		b.speech = makeSpeech(t, time.Duration(b.rounds+2)*b.clip.duration())
 		// What was measured is printed even if a later suite fails.
 		defer func() { fmt.Print(describeMachine(t, o.rounds), "\n", b.report.markdown()) }()
 		for _, s := range suites {

@@ -20,7 +20,7 @@ func (b *bench) passthrough() {
 	// It takes so little time that the machine's wake-ups make each round vary widely.
 	rounds := 2*b.rounds - 1
 	// The frame rate goes into the SPS, from which both pipelines take their pace.
-	plain := rig.WriteFile(b.t, b.t.TempDir(), "plain.h264", string(bytes.Repeat(b.codedClip(), 2*b.passes())))
+	plain := rig.WriteFile(b.t, b.t.TempDir(), "plain.h264", string(bytes.Repeat(b.codedClip(), rounds+2)))
 	path := filepath.Join(b.t.TempDir(), "clip.h264")
 	rig.Run(b.t, "ffmpeg", "-v", "error", "-i", plain, "-c", "copy", "-bsf:v", fmt.Sprintf("h264_metadata=tick_rate=%d", 2*fps), path)
 
@@ -32,11 +32,7 @@ func (b *bench) passthrough() {
 	r := startReceiver(b.t)
 	p := startPeer(b.t, []string{"filesrc location=" + path, "h264parse", videoPayloader, r.sink()})
 	gstreamer := contender{"GStreamer", p.Process, p.stop, func() []encode {
-		units := r.video()
-		for i := range units {
-			units[i].timestamp = uint32(i * frameTicks) // GStreamer gives raw H.264 no timestamps.
-		}
-		return []encode{p.encode(liveEncode, units)}
+		return []encode{p.encode(liveEncode, numbered(r.video()))}
 	}}
 
 	results := b.race(rounds, b.clip.duration(), agent, gstreamer)

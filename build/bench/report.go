@@ -67,7 +67,7 @@ func (t *table) markdown() string {
 }
 
 // report collects the tables of a run.
-type report struct{ states, budgets, pipelines table }
+type report struct{ states, budgets, pipelines, instructions, functions table }
 
 func newReport() *report {
 	return &report{
@@ -77,6 +77,9 @@ func newReport() *report {
 		budgets: table{columns: []string{"Measure", "Agent", "Peer", "Ratio", "Budget", "Result"}},
 		pipelines: table{columns: []string{"State and source", "Pipeline", "% of a core", "Wake-ups/s", "Context switches/s",
 			"kB/s to storage", "Resident MiB", "Luma PSNR, bit rate and dropped frames"}},
+		instructions: table{columns: []string{"One second of work on ARM64", "Ratio of instructions",
+			"Ours, millions", "NEON", "Picture", "GStreamer's, millions", "NEON", "Picture"}},
+		functions: table{columns: []string{"Work", "Our functions with the most instructions (and how many of those are NEON)"}},
 	}
 }
 
@@ -108,7 +111,7 @@ func (r *report) costs(state string, c costs) {
 }
 
 func (r *report) markdown() string {
-	return r.states.markdown() + r.budgets.markdown() + r.pipelines.markdown()
+	return r.states.markdown() + r.budgets.markdown() + r.pipelines.markdown() + r.instructions.markdown() + r.functions.markdown()
 }
 
 func describeMachine(t rig.T, rounds int) string {

@@ -37,28 +37,28 @@ const liveEncode, evidenceEncode = "live", "evidence"
 
 // shift races the agent against GStreamer in each state, with each source.
 func (b *bench) shift() {
-	for i, source := range sources {
+	for _, source := range sources {
 		if !chosen(b.source, source.name) {
 			continue
 		}
 		rounds := b.rounds
-		if i > 0 && b.source == "" {
+		if source != i420 && b.source == "" {
 			rounds = 1
 		}
-		scene := b.makeScene(source)
+		scene := b.makeScene(source, rounds)
 		for _, s := range states {
 			if chosen(b.state, s.name) {
 				b.t.Logf("  %s, %s", s.name, source.name)
-				b.raceState(s, scene, rounds, i == 0)
+				b.raceState(s, scene, rounds)
 			}
 		}
-		must(b.t, os.RemoveAll(filepath.Dir(scene.path)))
+		must(b.t, os.Remove(scene.path))
 	}
 }
 
-// raceState also compares memory and runs x264, if the scene is the reference and the state is live.
-func (b *bench) raceState(s state, scene scene, rounds int, reference bool) {
-	liveOnly := reference && !s.evidence
+// raceState also compares memory and runs x264, in the state live with I420.
+func (b *bench) raceState(s state, scene scene, rounds int) {
+	liveOnly := scene.source == i420 && !s.evidence
 	contenders := []contender{b.agentIn(s, scene), b.peerIn(s, scene, "GStreamer", openH264Element)}
 	if liveOnly {
 		contenders = append(contenders, b.peerIn(s, scene, "GStreamer with x264", x264Element))
@@ -130,6 +130,9 @@ func (b *bench) agentIn(s state, scene scene) contender {
 	return contender{"Agent", c.Process, stop, collect}
 }
 
+// speechElement is AMR-WB at 23.85 kbit/s.
+const speechElement = "voamrwbenc band-mode=8"
+
 func openH264Element(bitRate int) string {
 	return fmt.Sprintf("openh264enc complexity=low bitrate=%d", bitRate)
 }
@@ -146,7 +149,7 @@ func (b *bench) peerIn(s state, scene scene, name string, encoder func(bitRate i
 		camera     = scene.planarCamera()
 		microphone = "filesrc location=" + b.speech + " ! wavparse"
 		sendVideo  = encoder(liveRate) + " ! " + videoPayloader + " ! " + video.sink() + " sync=false async=false"
-		sendSound  = "voamrwbenc band-mode=8 ! rtpamrpay ! " + sound.sink() + " async=false"
+		sendSound  = speechElement + " ! rtpamrpay ! " + sound.sink() + " async=false"
 		store      = "h264parse ! matroskamux name=file streamable=true ! filesink async=false location=" + recording
 		// This queue lets nothing out until the pipeline is stopped.
 		hold = "queue max-size-buffers=0 max-size-bytes=0 max-size-time=0 min-threshold-buffers=1000000"
