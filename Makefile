@@ -15,7 +15,7 @@ TEST = go test -vet=off
 # Property tests draw the same cases in every run; 0 draws new ones.
 export RAPID_SEED ?= 1
 
-.PHONY: build arm64 demo demo-arm64 console linter lint fixtures test test-board test-interop test-desktop test-update soak fuzz bench install dist clean
+.PHONY: build arm64 demo demo-arm64 console linter lint fixtures test test-board test-interop test-desktop test-update test-s3 soak fuzz bench install dist clean
 
 build:
 	@$(DEPS) build
@@ -89,6 +89,10 @@ test-desktop:
 test-update:
 	@$(DEPS) build arm64 board update
 	$(TEST) -count=1 -timeout 90m -p 1 -tags update ./build/e2e/update/ ./build/e2e/dist/
+
+test-s3:
+	@$(DEPS) build test s3
+	$(TEST) -count=1 -timeout 20m -tags interop -run Ceph ./build/e2e/evidence/
 
 soak:
 	@$(DEPS) build test arm64 board

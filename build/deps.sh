@@ -31,6 +31,14 @@ if [ "$(id -u)" != 0 ]; then
 fi
 echo "Installing missing packages:$missing"
 $sudo apt-get update -qq
+# Tests start their own servers, so a package must not. Debian's scripts ask this file,
+# unless the machine has a policy of its own.
+policy=/usr/sbin/policy-rc.d
+if [ ! -e $policy ]; then
+	trap '$sudo rm -f $policy' EXIT
+	trap 'exit 1' HUP INT TERM
+	printf '#!/bin/sh\nexit 101\n' | $sudo install -m 755 /dev/stdin $policy
+fi
 # The quiet form prints only what goes wrong.
 $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
 	-o DPkg::Lock::Timeout=300 $missing >/dev/null

@@ -63,6 +63,7 @@ func heavySources(t *testing.T) string {
 // state is "evidence" in the agent's status.
 type state struct {
 	Active, Saving, Busy, Resumed, Muted bool
+	Uploading                            bool
 	ID, Fault, Warning                   string
 	Pending                              int
 	UploadError                          string `json:"upload_error"`
