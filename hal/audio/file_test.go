@@ -67,6 +67,19 @@ func TestAnyOrdinaryWAVLoopsAt16kHzWithoutAliasing(t *testing.T) {
 	}
 }
 
+func TestWAVWithoutItsTrueLengthIsReadToTheEnd(t *testing.T) {
+	second := []string{"-f", "lavfi", "-i", "sine=r=16000:d=1", "-f", "wav"}
+	for name, file := range map[string][]byte{
+		"piped":      ffmpeg(t, append(second, "-")...),
+		"RF64":       ffmpeg(t, append(second, "-rf64", "always", "-")...),
+		"unfinished": append(wavHeader(nil, 0), make([]byte, 2*SampleRate)...),
+	} {
+		if sound, err := parseWAV(bytes.NewReader(file), int64(len(file))); err != nil || sound.length != SampleRate {
+			t.Errorf("%s: %d frames, %v", name, sound.length, err)
+		}
+	}
+}
+
 func TestToneIsSteady(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		if level := amplitude(listen(t, openNow(t, "tone"), 50), 440); level < 8180 || level > 8200 {

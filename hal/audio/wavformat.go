@@ -27,17 +27,25 @@ func parseWAV(r io.ReaderAt, size int64) (wavSound, error) {
 		f   wavSound
 		buf [40]byte
 	)
-	if _, err := r.ReadAt(buf[:12], 0); err != nil || string(buf[:4]) != "RIFF" || string(buf[8:12]) != "WAVE" {
+	_, err := r.ReadAt(buf[:12], 0)
+	switch kind := string(buf[:4]) + string(buf[8:12]); {
+	case kind == "RIFXWAVE":
+		return f, errors.New("a big-endian WAV file; convert it with: ffmpeg -i INPUT speech.wav")
+	case err != nil || (kind != "RIFFWAVE" && kind != "RF64WAVE"):
 		return f, errors.New("not a WAV file; convert it with: ffmpeg -i INPUT speech.wav")
 	}
+	claimedEnd := 8 + int64(le.Uint32(buf[4:]))
 	pos := int64(12)
 	for range maxWAVChunks {
 		if _, err := r.ReadAt(buf[:8], pos); err != nil {
 			break
 		}
 		pos += 8
-		// A file written through a pipe, or cut short, overstates its length.
+		// RF64, and a file written through a pipe or cut short, overstate the length.
 		id, length := string(buf[:4]), min(int64(le.Uint32(buf[4:])), size-pos)
+		if id == "data" && length == 0 && claimedEnd <= pos { // Its writer never came back to the header.
+			length = size - pos
+		}
 		switch {
 		case id == "fmt ":
 			n, _ := r.ReadAt(buf[:min(length, int64(len(buf)))], pos)

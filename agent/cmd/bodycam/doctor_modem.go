@@ -10,6 +10,7 @@ import (
 	"bodycam/agent/internal/config"
 	"bodycam/agent/internal/control"
 	"bodycam/agent/internal/lte"
+	"bodycam/internal/durable"
 )
 
 // saveAT takes the running agent's exchange, which has the data call in it, or
@@ -21,6 +22,12 @@ func (c *doctorCommand) saveAT() error {
 		return badConfig(err)
 	case cfg.Modem == nil || !cfg.Modem.SpeaksAT():
 		return errors.New(`there is no AT exchange without a [modem] section whose backend is "at"`)
+	}
+	if _, err := os.Lstat(c.SaveAT); err == nil {
+		return fmt.Errorf("--save-at: %s exists; name a new file", c.SaveAT)
+	}
+	if err := durable.CheckWritable(c.SaveAT); err != nil {
+		return fmt.Errorf("--save-at: %w", err)
 	}
 	var text string
 	if encoded, askErr := control.Ask(cfg.StateDir, control.Request{Control: control.Exchange}); askErr == nil {

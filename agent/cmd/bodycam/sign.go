@@ -9,22 +9,25 @@ import (
 	"regexp"
 
 	"bodycam/agent/internal/config"
-	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/update/overlay"
 	"bodycam/internal/conffile"
 )
 
 type signCommand struct {
 	File   string   `arg:"" help:"The fleet configuration."`
-	Key    string   `required:"" placeholder:"FILE" help:"The fleet's Ed25519 private key."`
+	Key    string   `required:"" placeholder:"FILE" help:"The fleet's Ed25519 private key, from OpenSSL or ssh-keygen. - reads standard input."`
 	Camera []string `required:"" sep:"none" placeholder:"FILE" help:"A camera's own configuration, over which it must be valid. May be repeated."`
 	Out    string   `placeholder:"FILE" help:"The signed file (default fleet-SERIAL.toml). Nothing is overwritten."`
 }
 
 func (c *signCommand) Run() error {
-	key, err := chain.ReadPrivateKey(c.Key)
+	signer, err := conffile.ReadPrivateKey(c.Key)
 	if err != nil {
 		return fmt.Errorf("--key: %w", err)
+	}
+	key, ok := signer.(ed25519.PrivateKey)
+	if !ok {
+		return fmt.Errorf("--key: %s is not an Ed25519 private key", c.Key)
 	}
 	text, err := conffile.ReadText(c.File)
 	if err != nil {

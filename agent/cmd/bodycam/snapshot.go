@@ -12,7 +12,6 @@ import (
 	"bodycam/agent/internal/config"
 	"bodycam/agent/internal/control"
 	"bodycam/agent/internal/snapshot"
-	"bodycam/internal/durable"
 )
 
 type snapshotCommand struct {
@@ -29,7 +28,7 @@ func (c *snapshotCommand) Run() error {
 	if c.Out == "-" {
 		path = c.Out
 		report = os.Stderr
-	} else if err := durable.CheckWritable(c.Out); err != nil {
+	} else if err := snapshot.CheckOutput(c.Out); err != nil {
 		return err
 	}
 	take := c.fromDevices

@@ -3,6 +3,7 @@ package config
 import (
 	"path/filepath"
 
+	"bodycam/internal/conffile"
 	"bodycam/ptt"
 )
 
@@ -75,8 +76,8 @@ func (r *credentialReader) login(l *Login) *ptt.Login {
 	return &ptt.Login{
 		Issuer:        l.Issuer,
 		Username:      l.Username,
-		Password:      r.secret("login.password", l.Password, l.PasswordFile),
-		RefreshToken:  r.secret("login.refresh_token", l.RefreshToken, l.RefreshTokenFile),
+		Password:      r.secret("login.password", l.Password, l.PasswordFile, conffile.ReadPassword),
+		RefreshToken:  r.secret("login.refresh_token", l.RefreshToken, l.RefreshTokenFile, conffile.ReadToken),
 		ClientID:      l.ClientID,
 		RedirectURI:   l.RedirectURI,
 		Documents:     l.Documents,
@@ -84,8 +85,8 @@ func (r *credentialReader) login(l *Login) *ptt.Login {
 		GMS:           l.GMS,
 		Domain:        l.Domain,
 		URIDomain:     l.URIDomain,
-		TransportKey:  r.secret("login.transport_key", l.TransportKey, l.TransportKeyFile),
-		IntegrityKey:  r.secret("login.integrity_key", l.IntegrityKey, l.IntegrityKeyFile),
+		TransportKey:  r.secret("login.transport_key", l.TransportKey, l.TransportKeyFile, readKeyText),
+		IntegrityKey:  r.secret("login.integrity_key", l.IntegrityKey, l.IntegrityKeyFile, readKeyText),
 		HopByHop:      l.HopByHop,
 		CSKParameters: l.CSKParameters,
 		XMLOptional:   l.XMLOptional,

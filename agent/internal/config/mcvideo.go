@@ -1,9 +1,7 @@
 package config
 
 import (
-	"cmp"
 	"crypto/tls"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"strings"
@@ -108,15 +106,16 @@ func (c *Config) Client() (ptt.Config, error) {
 	client := ptt.Config{
 		Server: m.Server, PSI: m.PSI, User: m.User, Group: m.Group, Call: ptt.CallType(m.Call), Identity: m.Identity, Alias: m.Alias,
 		Insecure: m.Insecure, AllowClearControl: m.AllowClearControl, Username: m.Username, Trusted: m.Trusted,
-		Password: r.secret("password", m.Password, m.PasswordFile), Token: r.secret("token", m.Token, m.TokenFile),
-		Keys: r.mediaKeys(r.secret("media_key", m.MediaKey, m.MediaKeyFile)), TLS: r.tls(m),
+		Password: r.secret("password", m.Password, m.PasswordFile, conffile.ReadPassword),
+		Token:    r.secret("token", m.Token, m.TokenFile, conffile.ReadToken),
+		Keys:     r.mediaKeys(r.secret("media_key", m.MediaKey, m.MediaKeyFile, readKeyText)), TLS: r.tls(m),
 		AllowRemoteStart: m.AllowRemoteStart, AllowAmbientViewing: m.AllowAmbientViewing,
 		DeclineCalls: m.AutoAnswer != nil && !*m.AutoAnswer, AutoReceive: m.AutoReceive, MaxStreams: m.MaxStreams, EndOverridden: m.EndOverridden,
 		Priority: m.Priority, ReceptionPriority: m.ReceptionPriority, ResourcePriority: ptt.ResourcePriority(m.ResourcePriority),
 		Dialect: m.Dialect, Retry: m.Retry.Duration, Tries: m.Tries, BitRate: c.Live.BitrateKbps * 1000,
 	}
-	client.CurrentPassword = c.renewable(m.PasswordFile, client.Password)
-	client.CurrentToken = c.renewable(m.TokenFile, client.Token)
+	client.CurrentPassword = c.renewable(m.PasswordFile, client.Password, conffile.ReadPassword)
+	client.CurrentToken = c.renewable(m.TokenFile, client.Token, conffile.ReadToken)
 	client.Login = r.login(m.Login)
 	if c.Live.Speech == "amr" {
 		client.Band = amr.Narrow
@@ -141,7 +140,7 @@ func (c *Config) Client() (ptt.Config, error) {
 
 // renewable returns a function that reads a secret's file anew, or nil without a
 // file. While the file is missing or empty, as during its renewal, the last value holds.
-func (c *Config) renewable(path, last string) func() string {
+func (c *Config) renewable(path, last string, read secretReader) func() string {
 	if path == "" {
 		return nil
 	}
@@ -150,14 +149,21 @@ func (c *Config) renewable(path, last string) func() string {
 	return func() string {
 		mu.Lock()
 		defer mu.Unlock()
-		if text, err := conffile.ReadText(path); err == nil {
-			last = cmp.Or(secretIn(text), last)
+		if secret, err := read(path); err == nil {
+			last = secret
 		}
 		return last
 	}
 }
 
-func secretIn(file []byte) string { return strings.TrimRight(string(file), "\n") }
+// secretReader reads the file of one kind of secret.
+type secretReader func(path string) (string, error)
+
+// readKeyText reads a key in hex, which may fill several lines.
+func readKeyText(path string) (string, error) {
+	text, err := conffile.ReadText(path)
+	return strings.TrimSpace(string(text)), err
+}
 
 // credentialReader collects mistakes. None of them quotes a secret.
 type credentialReader struct {
@@ -169,33 +175,29 @@ func (r *credentialReader) fail(key string, err error) {
 	r.errs = errors.Join(r.errs, conffile.Problem{Key: key, Cause: err.Error()})
 }
 
-func (r *credentialReader) file(key, path string) []byte {
-	r.config.resolve(&path)
-	text, err := conffile.ReadText(path)
-	if err != nil {
-		r.fail(key, err)
-	}
-	return text
-}
-
 // secret returns a value given in the file, or in a file of its own.
-func (r *credentialReader) secret(key, value, path string) string {
+func (r *credentialReader) secret(key, value, path string, read secretReader) string {
 	switch {
 	case path == "":
 		return value
 	case value != "":
 		r.fail(key+"_file", fmt.Errorf("give %s or %s_file, not both", key, key))
 	}
-	return secretIn(r.file(key+"_file", path))
+	r.config.resolve(&path)
+	secret, err := read(path)
+	if err != nil {
+		r.fail(key+"_file", err)
+	}
+	return secret
 }
 
 func (r *credentialReader) mediaKeys(text string) ptt.Keyer {
 	if text == "" {
 		return nil
 	}
-	secret, err := hex.DecodeString(strings.TrimSpace(text))
+	secret, err := conffile.HexKey(text)
 	if err != nil {
-		r.fail("media_key", errors.New("must be hex digits"))
+		r.fail("media_key", err)
 		return nil
 	}
 	keys, err := ptt.ProvisionedKeys(secret)

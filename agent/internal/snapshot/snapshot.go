@@ -17,6 +17,7 @@ import (
 
 	"bodycam/agent/internal/capture"
 	"bodycam/hal/audio"
+	"bodycam/internal/durable"
 	"bodycam/internal/wake"
 )
 
@@ -83,24 +84,29 @@ func savePicture(unit []byte, path string, stdout io.Writer) error {
 		_, err = stdout.Write(file)
 		return err
 	}
-	if holdsOtherThanJPEG(path) {
-		return fmt.Errorf("%s exists and is not a JPEG; name another file", path)
+	if err := CheckOutput(path); err != nil {
+		return err
 	}
 	return os.WriteFile(path, file, 0o600)
 }
 
-func holdsOtherThanJPEG(path string) bool {
-	if info, err := os.Stat(path); err != nil || info.Size() == 0 || !info.Mode().IsRegular() {
-		return false
+// CheckOutput says why Save would not write a picture to the file at path.
+func CheckOutput(path string) error {
+	info, err := os.Stat(path)
+	if err != nil || !info.Mode().IsRegular() {
+		return durable.CheckWritable(path)
 	}
-	f, err := os.Open(path)
+	f, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
-		return true
+		return err
 	}
 	defer f.Close()
 	start := make([]byte, 2)
-	_, err = io.ReadFull(f, start)
-	return err != nil || !bytes.Equal(start, []byte{0xff, 0xd8})
+	n, _ := io.ReadFull(f, start) // What cannot be read is no JPEG.
+	if info.Size() > 0 && !bytes.Equal(start[:n], []byte{0xff, 0xd8}) {
+		return fmt.Errorf("%s exists and is not a JPEG; name another file", path)
+	}
+	return nil
 }
 
 func describeLevel(pcm []int16) string {

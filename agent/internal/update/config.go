@@ -149,11 +149,11 @@ func (c *Config) client(dial Dial) (*ddi.Client, error) {
 	}
 	token := c.Token
 	if c.TokenFile != "" {
-		data, err := conffile.ReadText(c.TokenFile)
+		token, err = conffile.ReadToken(c.TokenFile)
 		if err != nil {
 			return nil, fmt.Errorf("update.token_file: %w", err)
 		}
-		if token = strings.TrimSpace(string(data)); !isToken(token) {
+		if !isToken(token) {
 			return nil, fmt.Errorf("update.token_file: %s must hold the token and nothing else", c.TokenFile)
 		}
 	}

@@ -6,7 +6,6 @@ package dispatcher
 import (
 	"context"
 	"crypto/tls"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -81,8 +80,8 @@ func (c *Command) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := durable.CheckWritable(c.Out); err != nil {
-		return fmt.Errorf("--out: %w", err)
+	if err := c.checkOutputs(); err != nil {
+		return err
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -124,6 +123,22 @@ func (c *Command) Run(ctx context.Context) error {
 	return errors.Join(failures, <-refusal)
 }
 
+func (c *Command) checkOutputs() error {
+	if err := durable.CheckWritable(c.Out); err != nil {
+		return fmt.Errorf("--out: %w", err)
+	}
+	if info, err := os.Stat(c.Out); c.Out == "-" || (err == nil && !info.Mode().IsRegular()) {
+		return fmt.Errorf("--out: each stream gets a numbered file of its own, so %q will not do; give a file's name", c.Out)
+	}
+	if c.StateDir == "" {
+		return nil
+	}
+	if err := durable.MakeWritable(c.StateDir); err != nil {
+		return fmt.Errorf("--state-dir: %w", err)
+	}
+	return nil
+}
+
 func (c *Command) config() (ptt.Config, error) {
 	config := ptt.Config{
 		Server: c.Server, PSI: c.PSI, User: c.User, Group: c.Group, Call: ptt.CallType(c.Call),
@@ -143,9 +158,9 @@ func (c *Command) config() (ptt.Config, error) {
 	if c.MediaKey == "" {
 		return config, nil
 	}
-	secret, err := hex.DecodeString(strings.TrimSpace(c.MediaKey))
+	secret, err := conffile.HexKey(c.MediaKey)
 	if err != nil {
-		return config, errors.New("--media-key is not hex")
+		return config, fmt.Errorf("--media-key is not hex: it %w", err)
 	}
 	config.Keys, err = ptt.ProvisionedKeys(secret)
 	return config, err
