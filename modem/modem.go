@@ -33,10 +33,11 @@ type Modem struct {
 	stopped  chan struct{}
 	exchange transcript.Transcript
 
-	mu       sync.Mutex
-	status   Status
-	traffic  *link.Traffic // the latest report, until Run takes it
-	requests []request
+	mu           sync.Mutex
+	status       Status
+	traffic      *link.Traffic // the latest report, until Run takes it
+	requests     []request
+	clockDoubted bool
 }
 
 // host is the machine's surroundings, which tests replace to run on a fake clock.
@@ -108,6 +109,16 @@ func (m *Modem) Changed() <-chan struct{} { return m.changed }
 func (m *Modem) ReportTraffic(flowing bool) {
 	m.mu.Lock()
 	m.traffic = &link.Traffic{Flowing: flowing}
+	m.mu.Unlock()
+	m.nudge.Raise()
+}
+
+// DoubtSystemClock says that the system clock may have been set from a guess, such as
+// Status.Estimate or a stored time. From then on the driver does not trust a reading of
+// the network's time for agreeing with it.
+func (m *Modem) DoubtSystemClock() {
+	m.mu.Lock()
+	m.clockDoubted = true
 	m.mu.Unlock()
 	m.nudge.Raise()
 }

@@ -144,7 +144,11 @@ func (r *runner) takeInbox() {
 	r.mu.Lock()
 	traffic, requests := r.traffic, r.requests
 	r.traffic, r.requests = nil, nil
+	clockDoubted := r.clockDoubted
 	r.mu.Unlock()
+	if clockDoubted {
+		r.step(link.SystemClockDoubted{})
+	}
 	if traffic != nil {
 		r.step(*traffic)
 	}

@@ -20,8 +20,9 @@ type Fix struct {
 	UTC                 time.Time // zero if the receiver's date is not credible
 }
 
-// Earliest is a date before which no clock of a working device can stand.
-var Earliest = time.Date(2025, time.January, 1, 0, 0, 0, 0, time.UTC)
+// Credible reports whether a working device's clock can stand at t. One that was never
+// set counts from 1970, 1980, 2000 or 2004, and two digits make 2070 and 2080 of the first two.
+func Credible(t time.Time) bool { return t.Year() >= 2025 && t.Year() < 2066 }
 
 // weekRollover is the period of the GPS week number, by which old firmware lags.
 const weekRollover = 1024 * 7 * 24 * time.Hour
@@ -88,10 +89,10 @@ func instant(date, clock string) time.Time {
 	if err != nil {
 		return time.Time{}
 	}
-	if t.Before(Earliest) {
+	if !Credible(t) {
 		t = t.Add(weekRollover)
 	}
-	if t.Before(Earliest) {
+	if !Credible(t) {
 		return time.Time{}
 	}
 	return t

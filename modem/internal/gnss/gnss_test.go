@@ -71,7 +71,7 @@ func FuzzFix(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		check := func(fix Fix, ok bool) {
 			onEarth := math.Abs(fix.Latitude) <= 90 && math.Abs(fix.Longitude) <= 180 && math.Abs(fix.Altitude) <= math.MaxFloat64
-			if ok && (!onEarth || !fix.UTC.IsZero() && fix.UTC.Before(Earliest)) {
+			if ok && (!onEarth || !fix.UTC.IsZero() && !Credible(fix.UTC)) {
 				t.Errorf("fix %+v", fix)
 			}
 		}

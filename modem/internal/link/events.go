@@ -56,6 +56,8 @@ type (
 	}
 	// Traffic is the application's word on whether its packets get answers.
 	Traffic struct{ Flowing bool }
+	// SystemClockDoubted says that the system clock cannot vouch for a reading of the network's time.
+	SystemClockDoubted struct{}
 	// Located carries a fix from the NMEA port.
 	Located struct{ gnss.Fix }
 	// Activate asks for a broadcast. One BearerResult answers all that wait for it.

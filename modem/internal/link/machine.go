@@ -113,6 +113,8 @@ type Machine struct {
 	broadcasts []*broadcast
 	hadEMBMS   bool // so a refusal to enable it is passing, and is retried at enableAt
 	enableAt   time.Time
+
+	systemClockDoubted bool
 }
 
 // module holds the facts that a restart of the modem voids.

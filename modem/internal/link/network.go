@@ -192,7 +192,9 @@ func (m *Machine) planPoll() bool {
 			return
 		}
 		m.network.pollAt = m.now.Add(pollRegistered)
-		if !m.now.Before(m.network.clockAt) {
+		// The network may send its time a while after the registration.
+		unknown := m.status.Clock.Source == "" && m.status.Estimate.Source == ""
+		if unknown || !m.now.Before(m.network.clockAt) {
 			m.network.clockAt = m.now.Add(clockPoll)
 			m.backend.readClock()
 		}

@@ -24,6 +24,8 @@ func (m *Machine) locate() {
 	}
 }
 
+func (SystemClockDoubted) applyTo(m *Machine) { m.systemClockDoubted = true }
+
 func (e Located) applyTo(m *Machine) {
 	// A receiver that has lost the sky may repeat its last solution.
 	last := m.status.Position
@@ -39,8 +41,9 @@ func (e Located) applyTo(m *Machine) {
 
 // takeNetworkTime trusts the network's time only when its meaning is certain. The
 // standard has it given as local time, yet some firmware gives UTC beside the zone.
+// If nothing tells which, the standard's reading is an estimate.
 func (m *Machine) takeNetworkTime(c reply.Clock) {
-	if !c.HasZone || c.Face.Before(gnss.Earliest) {
+	if !c.HasZone || !gnss.Credible(c.Face) {
 		return // It has never been set by a network.
 	}
 	if m.status.Clock.Source == "gnss" && m.now.Sub(m.status.Clock.Taken) < gnssPrecedence {
@@ -50,11 +53,15 @@ func (m *Machine) takeNetworkTime(c reply.Clock) {
 	if !trusted {
 		reference = m.now
 	}
-	agrees := func(t time.Time) bool { return t.Sub(reference).Abs() < clockAgreement }
+	agrees := func(t time.Time) bool {
+		return (trusted || !m.systemClockDoubted) && t.Sub(reference).Abs() < clockAgreement
+	}
 	switch local := c.Face.Add(-c.Zone); {
 	case agrees(local):
 		m.status.Clock = Clock{"network", local, m.now}
 	case agrees(c.Face), m.status.Clock.Source != "gnss" && (c.Zone == 0 || m.profile.ClockIsUTC):
 		m.status.Clock = Clock{"network", c.Face, m.now}
+	case !trusted:
+		m.status.Estimate = Clock{"network", local, m.now}
 	}
 }

@@ -12,7 +12,7 @@ func (m *Machine) forget() {
 	m.pending, m.module, m.remedy, m.silences = nil, module{}, noRemedy, 0
 	old := m.status
 	m.status = Status{
-		Model: old.Model, Profile: old.Profile, Session: old.Session, Position: old.Position, Clock: old.Clock,
+		Model: old.Model, Profile: old.Profile, Session: old.Session, Position: old.Position, Clock: old.Clock, Estimate: old.Estimate,
 		Fault: old.Fault, FaultAt: old.FaultAt,
 		SIM: SIMUnknown, PINAttempts: -1, Registration: Unregistered,
 	}

@@ -46,6 +46,9 @@ type Status struct {
 
 	Position Position
 	Clock    Clock
+	// Estimate is the network's time while Clock has none because the module's way of
+	// printing it is not known. It may be wrong by the offset of the time zone.
+	Estimate Clock
 
 	EMBMS   Support
 	Bearers []string // the TMGIs being received
