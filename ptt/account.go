@@ -57,6 +57,18 @@ func (k *keeper) open(ctx context.Context, workers *sync.WaitGroup, opened func(
 	return a, nil
 }
 
+// renew asks an account that has been opened for a pass. It accepts a nil keeper.
+func (k *keeper) renew() {
+	if k == nil {
+		return
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.account != nil {
+		k.account.Renew()
+	}
+}
+
 // settings waits until the account has what a connection needs.
 func (k *keeper) settings(ctx context.Context, a *account.Account) (settings, error) {
 	p, err := a.Await(ctx)

@@ -117,6 +117,13 @@ func (c *Client) NetworkChanged(lost ...netip.Addr) {
 	c.command(func() { c.step(policy.NetworkChanged{Moved: c.conn.moved(lost, c.cfg.Links.Path())}) })
 }
 
+// ClockChanged says that the system clock has been set. The client tries again now what
+// a wrong clock may have made fail. A registration and a call go on.
+func (c *Client) ClockChanged() {
+	c.keeper.renew()
+	c.NetworkChanged()
+}
+
 // Ping returns once Run has taken it, which shows a watchdog that Run is not stuck.
 func (c *Client) Ping() { c.tell(policy.Wake{}) }
 

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"bodycam/internal/tlsfault"
 	"bodycam/ptt/internal/client/mbms"
 	"bodycam/ptt/internal/client/policy"
 	"bodycam/ptt/internal/client/service"
@@ -80,7 +81,7 @@ func (c *Client) connect() {
 			if c.conn == conn {
 				conn.Service = dialled
 				c.adopt()
-				c.step(policy.Connected{Err: err})
+				c.step(policy.Connected{Err: tlsfault.Explain(err)})
 			}
 		}
 	})

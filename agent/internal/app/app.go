@@ -14,6 +14,7 @@ import (
 
 	"bodycam/agent/internal/board"
 	"bodycam/agent/internal/capture"
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/config"
 	"bodycam/agent/internal/control"
 	"bodycam/agent/internal/evidence"
@@ -50,6 +51,7 @@ type agent struct {
 	hub      *capture.Hub
 	player   *playout.Player
 	board    *board.Board
+	clock    *clock.Keeper
 	client   *ptt.Client
 	modem    *lte.Link
 	links    *links.Links
@@ -151,6 +153,7 @@ func (a *agent) assemble() (err error) {
 			return err
 		}
 	}
+	a.clock = a.newClock()
 	a.links = a.newLinks()
 	device := ""
 	if cfg.MCVideo != nil {
@@ -202,6 +205,7 @@ func (a *agent) startParts(ctx context.Context) <-chan struct{} {
 		parts.Go(func() { a.orders.run(ctx, a.client) })
 		parts.Go(func() { defer offline(); a.client.Run(ctx) })
 	}
+	parts.Go(func() { a.clock.Run(ctx) })
 	parts.Go(func() { a.links.Run(ctx) })
 	if a.modem != nil {
 		parts.Go(func() { a.modem.Run(online) })

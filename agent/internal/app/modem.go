@@ -6,11 +6,9 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"time"
 
 	"bodycam/agent/internal/control"
 	"bodycam/agent/internal/evidence"
-	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/lte"
 	"bodycam/modem"
 	"bodycam/ptt"
@@ -58,16 +56,7 @@ func (a *agent) followModem(before, now modem.Status) {
 			a.client.SetPosition(ptt.Position{Latitude: p.Latitude, Longitude: p.Longitude, Time: taken})
 		}
 	}
-	if utc, known := now.Clock.At(time.Now()); known && a.recorder != nil {
-		a.recorder.LearnTime(chain.Clock(now.Clock.Source), utc)
-	}
-	if now.Clock.Source != before.Clock.Source {
-		system := time.Now()
-		if utc, trusted := now.Clock.At(system); trusted {
-			detail := fmt.Sprintf("%s time is %s, %s from the system clock", now.Clock.Source, utc.UTC().Format(time.RFC3339), utc.Round(0).Sub(system.Round(0)).Round(time.Second))
-			a.note(evidence.Event{Kind: evidence.EventClockSource, Detail: detail})
-		}
-	}
+	a.followModemTime(before, now)
 }
 
 // servingCell is unknown on 3G, for whose cells a location report has no place.

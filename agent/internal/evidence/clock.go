@@ -8,8 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sys/unix"
-
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/evidence/chain"
 )
 
@@ -18,21 +17,6 @@ const (
 	doubtedClockCheck = time.Second
 	trustedClockCheck = 30 * time.Second
 )
-
-// clockReading is the system clock at one moment.
-type clockReading struct {
-	wall         time.Time
-	uptime       time.Duration // which no setting of the clock changes
-	synchronised bool          // as NTP and PTP daemons tell the kernel
-}
-
-func readSystemClock() clockReading {
-	var uptime unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &uptime) // fails only for an unknown clock
-	wall := time.Now().Round(0)
-	state, err := unix.Adjtimex(&unix.Timex{})
-	return clockReading{wall: wall, uptime: time.Duration(uptime.Nano()), synchronised: err == nil && state != unix.TIME_ERROR}
-}
 
 // readBootID falls back on a name for this run, whose recordings alone can then
 // be corrected.
@@ -53,23 +37,23 @@ type reference struct {
 
 // clockState is what can be believed about the time at one moment.
 type clockState struct {
-	clockReading
+	clock.Reading
 	system chain.Clock // how good the system clock is
 	best   reference
 }
 
 // judgeClock weighs the system clock against the modem's time, if that is known.
-func judgeClock(now clockReading, modem reference) clockState {
-	booted := now.wall.Add(-now.uptime)
-	own := func(clock chain.Clock) clockState { return clockState{now, clock, reference{booted, clock}} }
+func judgeClock(now clock.Reading, modem reference) clockState {
+	booted := now.Booted()
+	own := func(grade chain.Clock) clockState { return clockState{now, grade, reference{booted, grade}} }
 	switch {
-	case now.synchronised && chain.Possible(now.wall):
+	case now.Synchronised && chain.Possible(now.Wall):
 		return own(chain.ClockSynchronised)
 	case modem.clock != "" && booted.Sub(modem.booted).Abs() <= chain.ClockTolerance:
 		return clockState{now, modem.clock, modem}
 	case modem.clock != "":
 		return clockState{now, chain.ClockWrong, modem}
-	case chain.Possible(now.wall):
+	case chain.Possible(now.Wall):
 		return own(chain.ClockUnconfirmed)
 	}
 	return clockState{now, chain.ClockWrong, reference{}}
@@ -83,7 +67,7 @@ func (c clockState) warning() string {
 	case c.best.clock.Trusted():
 		return "the system clock is wrong; recordings get a signed correction from " + c.best.clock.Source()
 	case c.system == chain.ClockWrong:
-		return fmt.Sprintf("the clock is wrong: it reads the year %d; recordings are corrected if it is set before the next boot", c.wall.UTC().Year())
+		return fmt.Sprintf("the clock is wrong: it reads the year %d; recordings are corrected if it is set before the next boot", c.Wall.UTC().Year())
 	}
 	return "nothing has confirmed the clock, so the times of recordings may be wrong"
 }
@@ -110,8 +94,14 @@ func (r *Recorder) LearnTime(source chain.Clock, utc time.Time) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.modemTime = reference{booted: utc.Round(0).Add(-r.readClock().uptime), clock: source}
+	r.modemTime = reference{booted: utc.Round(0).Add(-r.readClock().Uptime), clock: source}
 	r.wakeClock.Raise()
+}
+
+// ClockChanged says that the system clock has been set, so a failed upload may work now.
+func (r *Recorder) ClockChanged() {
+	r.wakeClock.Raise()
+	r.wakeUploader()
 }
 
 // watchClock corrects this boot's recordings whenever the time gets better known.

@@ -11,6 +11,7 @@ import (
 	"time"
 	"unsafe"
 
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/doctor"
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/evidence/ledger"
@@ -30,10 +31,10 @@ func (s *system) trueTime() time.Time { return trueStart.Add(time.Since(s.booted
 
 func (s *system) install(r *Recorder) {
 	r.boot = s.booted.String()
-	r.readClock = func() clockReading {
-		now := clockReading{wall: time.Now(), uptime: time.Since(s.booted), synchronised: s.synchronised.Load()}
+	r.readClock = func() clock.Reading {
+		now := clock.Reading{Wall: time.Now(), Uptime: time.Since(s.booted), Synchronised: s.synchronised.Load()}
 		if s.set.Load() {
-			now.wall = s.trueTime()
+			now.Wall = s.trueTime()
 		}
 		return now
 	}
@@ -79,7 +80,7 @@ func TestEarlierRecordingsGetTheTrueTime(t *testing.T) {
 		}
 		s.synchronised.Store(true)
 		if got := c.timing(1); !got.Trigger.Equal(want) || !got.Trusted() || c.Status().ClockWarning != "" {
-			t.Errorf("after it is synchronised: %v at %v", got, got.Trigger)
+			t.Errorf("after it is Synchronised: %v at %v", got, got.Trigger)
 		}
 		if got := c.timing(0); got.Corrected() || got.Trusted() {
 			t.Errorf("the recording of the boot before: %v", got)
@@ -110,16 +111,16 @@ func TestModemsTimeCorrectsAClockThatStaysWrong(t *testing.T) {
 
 func TestDoctorNamesADoubtfulClock(t *testing.T) {
 	for _, c := range []struct {
-		reading clockReading
+		reading clock.Reading
 		running *Status
 		want    doctor.Level
 	}{
-		{clockReading{wall: time.Unix(60, 0)}, nil, doctor.Fail},
-		{clockReading{wall: time.Unix(60, 0), synchronised: true}, nil, doctor.Fail},
-		{clockReading{wall: trueStart.AddDate(72, 0, 0)}, nil, doctor.Fail},
-		{clockReading{wall: trueStart}, nil, doctor.Warn},
-		{clockReading{wall: trueStart}, &Status{}, doctor.OK}, // the agent's modem confirms it
-		{clockReading{wall: trueStart, synchronised: true}, nil, doctor.OK},
+		{clock.Reading{Wall: time.Unix(60, 0)}, nil, doctor.Fail},
+		{clock.Reading{Wall: time.Unix(60, 0), Synchronised: true}, nil, doctor.Fail},
+		{clock.Reading{Wall: trueStart.AddDate(72, 0, 0)}, nil, doctor.Fail},
+		{clock.Reading{Wall: trueStart}, nil, doctor.Warn},
+		{clock.Reading{Wall: trueStart}, &Status{}, doctor.OK}, // the agent's modem confirms it
+		{clock.Reading{Wall: trueStart, Synchronised: true}, nil, doctor.OK},
 	} {
 		found := checkClock(judgeClock(c.reading, reference{}), c.running)
 		if found.Level != c.want || strings.Contains(found.Detail, "clock") == (c.want == doctor.OK) {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/doctor"
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/evidence/upload"
@@ -20,7 +21,7 @@ func Doctor(ctx context.Context, cfg Config, stateDir string, running *Status) [
 		checkStorage(cfg, stateDir),
 		checkKey(cfg.KeyFile(stateDir)),
 		checkEncryption(cfg),
-		checkClock(judgeClock(readSystemClock(), reference{}), running),
+		checkClock(judgeClock(clock.Read(), reference{}), running),
 	}
 	if cfg.Upload != nil {
 		findings = append(findings, checkUpload(ctx, cfg.Upload))
@@ -35,7 +36,7 @@ func finding(subject string, level doctor.Level, detail, fix string) doctor.Find
 // checkClock prefers the word of a running agent, which has the modem's time too.
 func checkClock(now clockState, running *Status) doctor.Finding {
 	const name = "evidence time"
-	const fix = "run a time service such as systemd-timesyncd or chrony, or let the modem give GNSS or network time"
+	const fix = "run chrony, and give it an NTP server or let the modem give GNSS or network time"
 	warning := now.warning()
 	if running != nil && now.system != chain.ClockWrong {
 		warning = running.ClockWarning

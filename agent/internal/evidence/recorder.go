@@ -25,6 +25,7 @@ import (
 
 	"filippo.io/age"
 
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/evidence/chain"
 	"bodycam/agent/internal/evidence/upload"
 	"bodycam/codec/h264"
@@ -55,7 +56,7 @@ type Recorder struct {
 	recipients []age.Recipient
 	keyWarning string
 	boot       string
-	readClock  func() clockReading
+	readClock  func() clock.Reading
 	storage    *storage
 	intent     *intentFile
 	uploader   *upload.Uploader // nil without [evidence.upload]
@@ -85,7 +86,7 @@ func New(cfg Config, opts Options, log *slog.Logger) (*Recorder, error) {
 		intent:  newIntentFile(opts.StateDir),
 		recent:  prebuffer{length: cfg.preEvent(), limit: cfg.preEventBytes()},
 		changed: wake.New(), wakeWriter: wake.New(), wakeWatch: wake.New(), wakeIntent: wake.New(), wakeClock: wake.New(),
-		boot: readBootID(), readClock: readSystemClock,
+		boot: readBootID(), readClock: clock.Read,
 	}
 	if r.signer == nil {
 		r.loadKey(cfg.KeyFile(opts.StateDir))

@@ -20,10 +20,10 @@ func (r *Recorder) Stamp() func(dst []byte, captured time.Time) []byte {
 		r.mu.Lock()
 		clock := r.clockNow()
 		r.mu.Unlock()
-		now := clock.wall
+		now := clock.Wall
 		tail := doubted
 		if clock.best.clock.Trusted() {
-			now = clock.best.booted.Add(clock.uptime)
+			now = clock.best.booted.Add(clock.Uptime)
 			tail = trusted
 		}
 		dst = now.Add(-time.Since(captured)).UTC().AppendFormat(dst, viewing.CaptionLayout)

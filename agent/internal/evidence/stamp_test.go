@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/evidence/chain"
 )
 
@@ -16,7 +17,7 @@ func TestStampShowsTheBestKnownTime(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		r.readClock = func() clockReading { return clockReading{wall: time.Unix(60, 0), uptime: time.Minute} }
+		r.readClock = func() clock.Reading { return clock.Reading{Wall: time.Unix(60, 0), Uptime: time.Minute} }
 		key, _ := chain.PublicKey(r.signer)
 		want := func(when string) {
 			t.Helper()

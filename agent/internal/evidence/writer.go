@@ -174,7 +174,7 @@ func (r *Recorder) create(t *take) (*chain.Writer, error) {
 	start := chain.Start{
 		ID: chain.NewID(t.trigger), Device: r.device, Time: t.trigger, Reason: t.reason, Continues: t.id,
 		Sequence: sequence + 1, Previous: previous,
-		Clock: t.clock.system, Boot: r.boot, Uptime: t.clock.uptime,
+		Clock: t.clock.system, Boot: r.boot, Uptime: t.clock.Uptime,
 	}
 	if t.id != "" {
 		start.ID = chain.NewID(time.Now())

@@ -106,20 +106,21 @@ type camera struct {
 	local  string
 	chance rand.Source // for one process at a time
 
-	mu         sync.Mutex
-	stateDir   string
-	versions   map[string]string
-	order      []string
-	left       map[string]int
-	booted     string
-	boots      int
-	conditions Conditions
-	offline    bool
-	installs   int
-	exits      []ExitStatus
-	effects    int
-	cutAt      int // the power fails at this effect
-	process    *process
+	mu          sync.Mutex
+	stateDir    string
+	versions    map[string]string
+	order       []string
+	left        map[string]int
+	booted      string
+	boots       int
+	conditions  Conditions
+	offline     bool
+	distrustful bool // RAUC refuses every signature
+	installs    int
+	exits       []ExitStatus
+	effects     int
+	cutAt       int // the power fails at this effect
+	process     *process
 }
 
 // process is one run of the agent. Once dead, it has no effect on the camera.
@@ -325,6 +326,9 @@ func bundle(version string) fleettest.File {
 }
 
 func (p *process) Inspect(_ context.Context, path string) (compatible, version string, err error) {
+	if get(p.camera, func() bool { return p.distrustful }) {
+		return "", "", rauc.Refusal("not trusted")
+	}
 	data, err := os.ReadFile(path)
 	if err == nil {
 		_, err = fmt.Sscan(string(data), &compatible, &version)

@@ -14,6 +14,12 @@ import (
 	"bodycam/agent/internal/update/rauc"
 )
 
+// RAUC judges a signer's certificate by the camera's clock, and does not say why it refuses
+// a bundle. Its verdict stands only if that clock is within signatureSkew of the server's.
+const signatureSkew = 5 * time.Minute
+
+var errClockAndSignature = errors.New("RAUC cannot verify the bundle, perhaps because the camera's clock is wrong: it is over 5 min from the server's")
+
 // engine is what rauc.Service does.
 type engine interface {
 	System(ctx context.Context) (rauc.System, error)
@@ -141,6 +147,9 @@ func (u *Updater) vet(ctx context.Context, path string) (string, error) {
 		return "", err
 	}
 	compatible, version, err := u.engine.Inspect(ctx, path)
+	if _, refused := errors.AsType[rauc.Refusal](err); refused && u.skew().Abs() > signatureSkew {
+		return "", errClockAndSignature
+	}
 	if err != nil {
 		return "", err
 	}

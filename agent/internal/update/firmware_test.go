@@ -270,6 +270,35 @@ func TestWrongClockMakesTheUpdateWait(t *testing.T) {
 	})
 }
 
+func TestSignatureRefusedUnderAWrongClockIsTriedAgain(t *testing.T) {
+	onCamera(t, "half an hour behind", "", func(t *testing.T, c *camera) {
+		c.server.Intercept(func(w http.ResponseWriter, _ *http.Request) bool {
+			w.Header().Set("Date", time.Now().Add(30*time.Minute).UTC().Format(http.TimeFormat))
+			return false
+		})
+		c.with(func() { c.distrustful = true })
+		a := c.assign(bundle("1.1"))
+		if pass(time.Hour); a.Closed() || !strings.Contains(a.History(), "the camera's clock is wrong") {
+			t.Fatal(a.History())
+		}
+		c.server.Intercept(nil)
+		c.expect(a, fleettest.Failed, "not trusted")
+	})
+}
+
+func TestFailedPollIsRepeatedSoonAfterTheClockIsSet(t *testing.T) {
+	onCamera(t, "after an hour of failures", "", func(t *testing.T, c *camera) {
+		c.with(func() { c.offline = true })
+		pass(time.Hour)
+		c.with(func() { c.offline = false })
+		c.agent().ClockChanged()
+		pass(15 * time.Second)
+		if since := time.Since(c.agent().Status().LastContact); since > 15*time.Second {
+			t.Errorf("the last contact was %v ago", since)
+		}
+	})
+}
+
 func TestConfirmedSlotSurvivesABrokenLens(t *testing.T) {
 	onCamera(t, "and can still be updated", "", func(_ *testing.T, c *camera) {
 		c.set(Conditions{Unhealthy: "no picture"})

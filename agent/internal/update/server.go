@@ -45,10 +45,8 @@ func (u *Updater) converse(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	u.contact, u.skew = time.Now(), 0
-	if !p.ServerTime.IsZero() {
-		u.skew = u.contact.Sub(p.ServerTime)
-	}
+	u.contact = time.Now()
+	u.serverTime = p.ServerTime
 	u.schedule.Polled(u.contact, p.Sleep)
 	if err := u.obey(ctx, p); err != nil {
 		return err

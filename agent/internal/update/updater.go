@@ -44,7 +44,7 @@ type Options struct {
 // Dial has the form of net.Dialer.DialContext.
 type Dial = func(ctx context.Context, network, address string) (net.Conn, error)
 
-// Updater runs updates. Only Status may be called beside Run.
+// Updater runs updates. Only Status and ClockChanged may be called beside Run.
 type Updater struct {
 	cfg     Config
 	policy  progress.Policy
@@ -56,6 +56,9 @@ type Updater struct {
 	watch   watch
 	started time.Time
 	status  atomic.Pointer[Status]
+
+	wake         wake.Signal
+	clockChanged atomic.Bool
 
 	engine  engine
 	bootID  string
@@ -72,7 +75,7 @@ type Updater struct {
 	offeredAt    time.Time
 	artifact     ddi.Artifact
 	contact      time.Time
-	skew         time.Duration
+	serverTime   time.Time  // at contact; zero if the server gave none
 	told         ddi.Status // the last status that the server took
 	attributes   sentAttributes
 	engineFault  string
@@ -90,7 +93,7 @@ func New(cfg Config, o Options) (*Updater, error) {
 	bootID, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	u := &Updater{
 		cfg: cfg, policy: cfg.policy(), choice: o.Choice, version: o.Version, host: o.Host, log: o.Log,
-		store: s, watch: watch{host: o.Host}, engine: rauc.Service{}, dialFirmware: o.DialFirmware,
+		wake: wake.New(), store: s, watch: watch{host: o.Host}, engine: rauc.Service{}, dialFirmware: o.DialFirmware,
 		connect: func() (*ddi.Client, error) { return cfg.client(o.Dial) },
 		bootID:  strings.TrimSpace(string(bootID)), judged: cfg.ConfigOnly, random: rand.NewPCG(rand.Uint64(), rand.Uint64()),
 	}
@@ -111,13 +114,30 @@ func (u *Updater) Run(ctx context.Context) {
 			return
 		}
 		if pause > 0 {
-			wake.Sleep(ctx, pause)
+			u.wake.Wait(ctx, pause)
 		}
 	}
 }
 
+// ClockChanged says that the system clock has been set, so a poll that failed may work now.
+func (u *Updater) ClockChanged() {
+	u.clockChanged.Store(true)
+	u.wake.Raise()
+}
+
+// skew is the camera's clock, as it is now, less the server's.
+func (u *Updater) skew() time.Duration {
+	if u.serverTime.IsZero() {
+		return 0
+	}
+	return time.Since(u.serverTime.Add(time.Since(u.contact)))
+}
+
 // turn returns how long to pause before the next.
 func (u *Updater) turn(ctx context.Context) time.Duration {
+	if u.clockChanged.Swap(false) {
+		u.schedule.Retry(time.Now())
+	}
 	if !u.judged {
 		u.watch.start()
 		u.tendSlot(ctx)
@@ -159,7 +179,7 @@ func (u *Updater) turn(ctx context.Context) time.Duration {
 
 func (u *Updater) facts() progress.Facts {
 	f := u.watch.sample()
-	f.Uptime, f.Skew, f.Rebooted = time.Since(u.started), u.skew, u.store.Job.BootID != u.bootID
+	f.Uptime, f.Skew, f.Rebooted = time.Since(u.started), u.skew(), u.store.Job.BootID != u.bootID
 	if f.Offer = u.offer; time.Since(u.offeredAt) > offerLife {
 		f.Offer.Fresh = false
 	}

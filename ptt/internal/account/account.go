@@ -217,7 +217,7 @@ func (a *Account) untilRenewal(now time.Time) time.Duration {
 	return wait
 }
 
-// Renew asks for a pass soon, as after a change of network or of a document.
+// Renew asks for a pass soon, as after a change of network, of the clock or of a document.
 func (a *Account) Renew() { a.renew.Raise() }
 
 // Doubt asks for new tokens, after a server has refused one.

@@ -209,7 +209,9 @@ func (a *Account) fetchKeys(ctx context.Context) error {
 		more, _ := a.askKeySets(ctx, p, certificate, pathAt(p.User, certificate.Start(wanted)), wanted, wanted)
 		sets = append(sets, more...)
 	}
-	if err := a.store.change(func(c *cache) { c.keep(certificate, sets, number-1) }); err != nil {
+	// A clock that is wrongly ahead must not cost us the keys of the true present.
+	first := min(number, certificate.Number(a.web.serverTime())) - 1
+	if err := a.store.change(func(c *cache) { c.keep(certificate, sets, first) }); err != nil {
 		return err
 	}
 	_, err = a.keySetAt(now)

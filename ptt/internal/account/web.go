@@ -47,11 +47,8 @@ func (w *web) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	w.ahead.Store(0)
 	res, err := w.next.RoundTrip(req)
-	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && time.Now().Before(invalid.Cert.NotBefore) {
-		return nil, fmt.Errorf("%w: it is %s here, before the server's certificate was made", ErrClock, time.Now().UTC().Format(time.DateTime))
-	}
 	if err != nil {
-		return nil, err
+		return nil, blameClock(err)
 	}
 	if theirs, err := http.ParseTime(res.Header.Get("Date")); err == nil {
 		w.ahead.Store(int64(time.Since(theirs)))
@@ -60,8 +57,25 @@ func (w *web) RoundTrip(req *http.Request) (*http.Response, error) {
 	return res, nil
 }
 
+// blameClock names the clock if it may be why a certificate was refused.
+func blameClock(err error) error {
+	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
+	if !ok || invalid.Reason != x509.Expired {
+		return err
+	}
+	now := time.Now().UTC()
+	if now.Before(invalid.Cert.NotBefore) {
+		return fmt.Errorf("%w: it is %s here, before the server's certificate was made", ErrClock, now.Format(time.DateTime))
+	}
+	return fmt.Errorf("the server's certificate ended on %s, and the camera's clock, which may be wrong, says %s: %w",
+		invalid.Cert.NotAfter.Format(time.DateOnly), now.Format(time.DateOnly), err)
+}
+
 // CloseIdleConnections is called by the client's method of that name.
 func (w *web) CloseIdleConnections() { (&http.Client{Transport: w.next}).CloseIdleConnections() }
+
+// serverTime is now by the last server's clock, or by ours if it gave none.
+func (w *web) serverTime() time.Time { return time.Now().Add(-time.Duration(w.ahead.Load())) }
 
 func (w *web) clockError() error {
 	switch ahead := time.Duration(w.ahead.Load()).Round(time.Second); {

@@ -17,11 +17,12 @@ const (
 // Schedule says when a device may next turn to the server. It spreads a fleet
 // that starts together and keeps it spread. It does no I/O.
 type Schedule struct {
-	random   *rand.Rand
-	due      time.Time
-	interval time.Duration
-	failures int
-	holding  bool
+	random     *rand.Rand
+	due        time.Time
+	interval   time.Duration
+	failures   int
+	holding    bool
+	unanswered bool // the last poll failed without an answer from the server
 }
 
 // NewSchedule places the first poll at random within spread of now.
@@ -51,6 +52,7 @@ func (s *Schedule) Polled(now time.Time, sleep time.Duration) {
 		s.failures = 0
 	}
 	s.holding = false
+	s.unanswered = false
 	s.due = now.Add(s.interval*4/5 + s.below(s.interval*2/5))
 }
 
@@ -60,9 +62,19 @@ func (s *Schedule) Polled(now time.Time, sleep time.Duration) {
 func (s *Schedule) Failed(now time.Time, err error) {
 	s.failures, s.holding = min(s.failures+1, 12), true
 	wait := min(firstRetry<<(s.failures-1), s.interval)
-	if e, ok := errors.AsType[*StatusError](err); ok && (e.Code == http.StatusTooManyRequests || e.Code == http.StatusServiceUnavailable) {
+	e, answered := errors.AsType[*StatusError](err)
+	s.unanswered = !answered
+	if answered && (e.Code == http.StatusTooManyRequests || e.Code == http.StatusServiceUnavailable) {
 		wait = min(s.interval<<(s.failures-1), max(s.interval, longestRest))
 		wait = max(wait, min(e.RetryAfter, longestSleep))
 	}
 	s.due = now.Add(wait + s.below(wait))
+}
+
+// Retry brings the next poll forward after a failure that the camera may have cured. A
+// server that has answered is left the rest that it was given.
+func (s *Schedule) Retry(now time.Time) {
+	if soon := now.Add(s.below(firstRetry)); s.unanswered && soon.Before(s.due) {
+		s.due = soon
+	}
 }
