@@ -60,12 +60,14 @@ deb() {
 	deb_version=$(echo "$version" | tr - '~')
 	BIN=$work/bin-$1 DESTDIR=$root PREFIX=/usr "$here/install.sh"
 	install -d "$root/etc/bodycam" "$root/usr/share/doc/bodycam"
+	install -D -m 644 "$here/chrony.conf" "$root/etc/chrony/conf.d/bodycam.conf"
 	manuals "$root/usr"
 	install -m 644 "$here/debian/copyright" "$root/usr/share/doc/bodycam/"
 	printf 'bodycam (%s) unstable; urgency=medium\n\n  * Built from the source at this version.\n\n -- %s  %s\n' "$deb_version" \
 		"$maintainer" "$(date -u -R -d "@$SOURCE_DATE_EPOCH")" |
 		gzip -9n >"$root/usr/share/doc/bodycam/changelog.gz"
 	install -D -m 755 -t "$root/DEBIAN" "$here/debian/postinst" "$here/debian/prerm" "$here/debian/postrm"
+	echo /etc/chrony/conf.d/bodycam.conf >"$root/DEBIAN/conffiles"
 	# The programs need the C library that they were linked against, or a newer one.
 	libc=$(cat "$work/bin-$1"/* | grep -ao 'GLIBC_2\.[0-9]*' | sort -V | tail -n 1)
 	sed "s/@MAINTAINER@/$(echo "$maintainer" | sed 's|[/&\\]|\\&|g')/; s/@VERSION@/$deb_version/; s/@ARCH@/$1/; s/@LIBC@/${libc#GLIBC_}/; s/@SIZE@/$(du -sk --apparent-size "$root/usr" | cut -f1)/" \

@@ -37,6 +37,12 @@ done
 zsh=site-functions
 [ "$prefix" != /usr ] || [ ! -e /etc/debian_version ] || zsh=vendor-completions
 put completions/zsh "share/zsh/$zsh/_bodycam"
+put chrony.conf share/bodycam/chrony.conf
+put bodycam-clock.service lib/systemd/system/bodycam-clock.service
+for unit in bodycam chronyd; do
+	install -d "$to/lib/systemd/system/$unit.service.wants"
+	ln -sf ../bodycam-clock.service "$to/lib/systemd/system/$unit.service.wants/"
+done
 put 70-bodycam.rules lib/udev/rules.d/70-bodycam.rules
 put 78-bodycam-modem.rules lib/udev/rules.d/78-bodycam-modem.rules
 put bodycam-modem.polkit.rules share/polkit-1/rules.d/60-bodycam-modem.rules

@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"bodycam/agent/internal/capture"
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/config"
 	"bodycam/agent/internal/control"
 	"bodycam/agent/internal/doctor"
@@ -78,6 +79,13 @@ func checks(cfg *config.Config, running *status.Status, exchange *os.File) []doc
 		}
 	}
 	add(running != nil, "agent", func(context.Context) []doctor.Finding { return agentFindings(running) })
+	add(true, "clock", func(context.Context) []doctor.Finding {
+		var known clock.Status
+		if running != nil {
+			known = running.Clock
+		}
+		return clock.Doctor(clock.Socket, cfg.Modem != nil, known)
+	})
 	add(cfg.Modem != nil, "modem", func(ctx context.Context) []doctor.Finding {
 		var known *lte.Status
 		if running != nil {

@@ -23,7 +23,7 @@ func (a *agent) status() *status.Status {
 	health := a.board.Health()
 	s := &status.Status{
 		Version: a.Version, Status: ptt.Status{Transmit: ptt.Idle, Urgency: ptt.Normal, MBMS: "off"},
-		Capture: a.hub.Health(), Playout: a.player.Health(), Power: health.Power,
+		Capture: a.hub.Health(), Playout: a.player.Health(), Power: health.Power, Clock: a.clock.Status(),
 		Faults: slices.Concat(a.unstarted, health.Faults),
 	}
 	fault := func(part, problem string) {

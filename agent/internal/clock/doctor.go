@@ -8,13 +8,12 @@ import (
 const chronyFix = "install chrony, put the package's share/bodycam/chrony.conf in /etc/chrony/conf.d/bodycam.conf, " +
 	"restart chrony, and look at \"systemctl status bodycam-clock\""
 
-// Doctor judges the system clock, and whether a modem could set it. It prefers the word of a
-// running agent, which has the modem's time, and it offers chrony nothing.
-func Doctor(socket string, hasModem bool, running *Status) []doctor.Finding {
-	status := running
-	if status == nil {
+// Doctor judges the system clock, and whether a modem could set it. It offers chrony nothing.
+// status is that of a running agent, which has the modem's time too, or else zero.
+func Doctor(socket string, hasModem bool, status Status) []doctor.Finding {
+	if status.State == "" {
 		now := Read()
-		status = new(newMachine(now, record{}, false).step(now).status)
+		status = newMachine(now, record{}, false).step(now).status
 	}
 	found := doctor.Finding{Detail: status.String()}
 	switch {

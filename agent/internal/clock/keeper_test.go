@@ -58,7 +58,7 @@ func TestKeeperOffersTheStoredTimeThenStoresTheModems(t *testing.T) {
 }
 
 func TestDoctorNamesAWrongClockAndAMissingChrony(t *testing.T) {
-	found := Doctor(filepath.Join(t.TempDir(), "s"), true, new(unconfirmed(Reading{Wall: unset})))
+	found := Doctor(filepath.Join(t.TempDir(), "s"), true, unconfirmed(Reading{Wall: unset}))
 	if len(found) != 2 || found[0].Level != doctor.Fail || !strings.Contains(found[0].Detail, "1970") ||
 		found[1].Level != doctor.Warn || !strings.Contains(found[1].Detail, "chrony is not listening") {
 		t.Errorf("%+v", found)

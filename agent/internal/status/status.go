@@ -13,6 +13,7 @@ import (
 
 	"bodycam/agent/internal/board"
 	"bodycam/agent/internal/capture"
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/evidence"
 	"bodycam/agent/internal/feedback"
 	"bodycam/agent/internal/lte"
@@ -35,6 +36,7 @@ type Status struct {
 	Capture    capture.Health   `json:"capture"`
 	Playout    playout.Health   `json:"playout"`
 	Power      board.Reading    `json:"power"`
+	Clock      clock.Status     `json:"clock,omitzero"`
 	Link       string           `json:"link,omitempty"` // the network interface in use
 	Modem      *lte.Status      `json:"modem,omitempty"`
 	Evidence   *evidence.Status `json:"evidence,omitempty"`
@@ -116,6 +118,7 @@ func (s *Status) lines() [][2]string {
 	add("microphone", device(s.Capture.Microphone))
 	add("battery", choose(s.Power.HasBattery, fmt.Sprintf("%d%%%s", s.Power.Percent, choose(s.Power.Plugged, ", plugged in", "")), ""))
 	add("temperature", choose(s.Power.HasTemperature, fmt.Sprintf("%d °C", s.Power.Celsius), ""))
+	add("clock", choose(s.Clock.State == "", "", s.Clock.String()))
 	add("link", s.Link)
 	if s.Modem != nil {
 		lines = append(lines, s.Modem.Lines()...)

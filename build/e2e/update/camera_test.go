@@ -66,33 +66,51 @@ type camera struct {
 
 // newCamera returns nil in the process that only starts the isolated one.
 func newCamera(t *testing.T) *camera {
-	agent := vboard.Build(t, "./agent/cmd/bodycam")
-	debian := vboard.Unpack(t, "update", "systemd", "rauc", "rauc-service", "dbus-daemon", "libubootenv-tool", "mount")
-	if !vboard.Isolate(t) {
+	c := newSystem(t)
+	if c == nil {
 		return nil
 	}
-	c := &camera{t: t, server: fleettest.NewServer(t, 3*time.Second), signer: fleettest.NewIdentity(t, "release", time.Now()), configKey: fleettest.NewConfigKey(t)}
-	c.server.Register("unit7", "secret")
 	identity := fleettest.NewIdentity(t, "hawkbit", time.Now(), net.ParseIP(vboard.HostIP))
-	listener, err := tls.Listen("tcp", vboard.HostIP+":8443", &tls.Config{Certificates: []tls.Certificate{identity.TLS}})
-	check(t, err)
-	web := &http.Server{Handler: c.server, ErrorLog: log.New(io.Discard, "", 0)}
-	go func() { _ = web.Serve(listener) }()
-	t.Cleanup(func() { web.Close() })
-
-	data := t.TempDir()
-	write(t, data+"/config/bodycam.toml", config)
-	write(t, data+"/config/server.pem", read(t, identity.CertFile))
-	write(t, data+"/config/keys.pem", read(t, c.configKey.PublicFile))
-	c.tree = rootTree(t, agent, debian, c.signer.CertFile)
-	c.disk = factoryDisk(t, slotImage(t, c.tree, "1.0"), data)
+	serveTLS(t, vboard.HostIP+":8443", identity, c.server)
+	c.manufacture(config, identity)
 	c.switchOn()
 	c.awaitService("1.0")
 	return c
 }
 
-func (c *camera) switchOn() {
-	c.Board = vboard.Start(c.t, vboard.Machine{Firmware: "/usr/lib/u-boot/qemu_arm64/u-boot.bin", Disks: []string{c.disk}, Args: []string{"-smp", "1"}})
+// newSystem is newCamera without a disk, and with a server that does not listen yet.
+func newSystem(t *testing.T) *camera {
+	agent := vboard.Build(t, "./agent/cmd/bodycam")
+	debian := vboard.Unpack(t, "update", "systemd", "rauc", "rauc-service", "dbus-daemon", "libubootenv-tool", "mount", "chrony")
+	if !vboard.Isolate(t) {
+		return nil
+	}
+	c := &camera{t: t, server: fleettest.NewServer(t, 3*time.Second), signer: fleettest.NewIdentity(t, "release", time.Now()), configKey: fleettest.NewConfigKey(t)}
+	c.server.Register("unit7", "secret")
+	c.tree = rootTree(t, agent, debian, c.signer.CertFile)
+	return c
+}
+
+func serveTLS(t *testing.T, address string, identity fleettest.Identity, handler http.Handler) {
+	listener, err := tls.Listen("tcp", address, &tls.Config{Certificates: []tls.Certificate{identity.TLS}})
+	check(t, err)
+	web := &http.Server{Handler: handler, ErrorLog: log.New(io.Discard, "", 0)}
+	go func() { _ = web.Serve(listener) }()
+	t.Cleanup(func() { web.Close() })
+}
+
+// manufacture makes the disk of a camera that trusts the server's identity.
+func (c *camera) manufacture(config string, server fleettest.Identity) {
+	data := c.t.TempDir()
+	write(c.t, data+"/config/bodycam.toml", config)
+	write(c.t, data+"/config/server.pem", read(c.t, server.CertFile))
+	write(c.t, data+"/config/keys.pem", read(c.t, c.configKey.PublicFile))
+	c.disk = factoryDisk(c.t, slotImage(c.t, c.tree, "1.0"), data)
+}
+
+// switchOn takes further arguments for QEMU.
+func (c *camera) switchOn(args ...string) {
+	c.Board = vboard.Start(c.t, vboard.Machine{Firmware: "/usr/lib/u-boot/qemu_arm64/u-boot.bin", Disks: []string{c.disk}, Args: append(args, "-smp", "1")})
 }
 
 func (c *camera) cutPower(moment string) {
@@ -115,8 +133,11 @@ func (c *camera) await(what string, ok func() bool) {
 }
 
 type status struct {
-	Recording bool
-	Update    struct {
+	Recording, Registered bool
+	Problem               string
+	Clock                 struct{ State, Problem string }
+	Evidence              struct{ Pending int }
+	Update                struct {
 		Phase, Firmware, Waiting string
 		Confirmed                bool `json:"slot_confirmed"`
 		Serial                   int  `json:"config_serial"`

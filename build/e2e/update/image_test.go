@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -73,6 +74,7 @@ mount -t ext4 -o ro /dev/disk/by-partlabel/rootfs-$slot /mnt &&
 	mount -t ext4 -o noatime,nodev,nosuid,noexec /dev/disk/by-partlabel/data /mnt/data || reboot -f
 mount -t tmpfs tmp /mnt/tmp
 mount -t tmpfs tmp /mnt/var/tmp
+chown ` + agentID + ` /dev/ttyS0
 mount --move /dev /mnt/dev
 exec switch_root /mnt /lib/systemd/systemd
 `
@@ -95,44 +97,63 @@ func rootTree(t *testing.T, agent, debian, keyring string) string {
 			"/lib/tmpfiles.d/bodycam.conf":                     settings + "tmpfiles.conf",
 			"/etc/dbus-1/system.d/rauc-access.conf":            settings + "rauc-access.conf",
 			"/etc/fw_env.config":                               layer + "recipes-bsp/bodycam-boot/files/fw_env.config",
+			"/lib/systemd/system/bodycam-clock.service":        "../../dist/bodycam-clock.service",
+			"/usr/share/bodycam/chrony.conf":                   "../../dist/chrony.conf",
+			"/etc/default/chrony":                              debian + "/etc/default/chrony",
 			"/usr/share/dbus-1":                                debian + "/usr/share/dbus-1",
 		},
 	}
 	for _, program := range strings.Fields(`lib/systemd/systemd lib/systemd/systemd-shutdown lib/systemd/systemd-journald bin/systemctl
-		bin/journalctl bin/systemd-tmpfiles bin/dbus-daemon bin/rauc bin/fw_printenv bin/fw_setenv bin/mount bin/umount`) {
+		bin/journalctl bin/systemd-tmpfiles bin/dbus-daemon bin/rauc bin/fw_printenv bin/fw_setenv bin/mount bin/umount sbin/chronyd bin/chronyc`) {
 		image.Programs[program] = filepath.Join(debian, program)
 	}
 	for _, unit := range strings.Fields(`sysinit.target basic.target multi-user.target local-fs.target sockets.target shutdown.target umount.target
 		final.target reboot.target systemd-reboot.service poweroff.target systemd-poweroff.service systemd-journald.service systemd-journald.socket
-		systemd-tmpfiles-setup.service rauc.service`) {
+		systemd-tmpfiles-setup.service rauc.service chrony.service`) {
 		image.Copies["lib/systemd/system/"+unit] = filepath.Join(debian, "lib/systemd/system", unit)
 	}
 	tree := image.Tree(t)
 
 	_, shell, _ := strings.Cut(read(t, tree+"/init"), endOfSetUp)
 	for path, text := range map[string]string{
-		"etc/passwd":                        "root:x:0:0::/:/bin/sh\nmessagebus:x:100:100::/:/bin/false\nbodycam:x:" + agentID + ":" + agentID + "::/var/lib/bodycam:/bin/false\n",
-		"etc/group":                         "root:x:0:\nmessagebus:x:100:\nbodycam:x:" + agentID + ":\n",
-		"etc/machine-id":                    "",
-		"etc/shell":                         shell,
-		"etc/rauc/system.conf":              strings.ReplaceAll(read(t, layer+"recipes-core/rauc/files/system.conf"), "@COMPATIBLE@", compatible),
-		"etc/systemd/journald.conf":         "[Journal]\nStorage=volatile\nForwardToConsole=yes\nReadKMsg=no\n",
-		"etc/systemd/system.conf":           "[Manager]\nShowStatus=no\nDefaultTimeoutStartSec=5min\n",
-		"lib/systemd/system/default.target": "[Unit]\nWants=multi-user.target bodycam.service shell.service dbus.socket systemd-journald.service systemd-tmpfiles-setup.service\n",
-		"lib/systemd/system/shell.service":  "[Service]\nExecStart=/bin/sh /etc/shell\nStandardOutput=file:/dev/console\n",
-		"lib/systemd/system/dbus.socket":    "[Socket]\nListenStream=/run/dbus/system_bus_socket\n",
-		"lib/systemd/system/dbus.service":   "[Unit]\nRequires=dbus.socket\n[Service]\nExecStart=/bin/dbus-daemon --system --address=systemd: --nofork --nopidfile --systemd-activation\n",
-		"usr/share/camera.y4m":              "YUV4MPEG2 W160 H96 F5:1 C420\nFRAME\n" + strings.Repeat("x", 160*96*3/2),
+		"etc/passwd":             "root:x:0:0::/:/bin/sh\nmessagebus:x:100:100::/:/bin/false\n_chrony:x:101:101::/:/bin/false\nbodycam:x:" + agentID + ":" + agentID + "::/var/lib/bodycam:/bin/false\n",
+		"etc/group":              "root:x:0:\nmessagebus:x:100:\n_chrony:x:101:\nbodycam:x:" + agentID + ":\n",
+		"etc/machine-id":         "",
+		"etc/shell":              shell,
+		"etc/rauc/system.conf":   strings.ReplaceAll(read(t, layer+"recipes-core/rauc/files/system.conf"), "@COMPATIBLE@", compatible),
+		"etc/chrony/chrony.conf": chronyConf(t),
+		"lib/systemd/system/chrony.service.d/read-only.conf": "[Service]\nStateDirectory=\nLogsDirectory=\n",
+		"etc/systemd/journald.conf":                          "[Journal]\nStorage=volatile\nForwardToConsole=yes\nReadKMsg=no\n",
+		"etc/systemd/system.conf":                            "[Manager]\nShowStatus=no\nDefaultTimeoutStartSec=5min\n",
+		"lib/systemd/system/default.target":                  "[Unit]\nWants=multi-user.target bodycam.service chrony.service shell.service dbus.socket systemd-journald.service systemd-tmpfiles-setup.service\n",
+		"lib/systemd/system/shell.service":                   "[Service]\nExecStart=/bin/sh /etc/shell\nStandardOutput=file:/dev/console\n",
+		"lib/systemd/system/dbus.socket":                     "[Socket]\nListenStream=/run/dbus/system_bus_socket\n",
+		"lib/systemd/system/dbus.service":                    "[Unit]\nRequires=dbus.socket\n[Service]\nExecStart=/bin/dbus-daemon --system --address=systemd: --nofork --nopidfile --systemd-activation\n",
+		"usr/share/camera.y4m":                               "YUV4MPEG2 W160 H96 F5:1 C420\nFRAME\n" + strings.Repeat("x", 160*96*3/2),
 	} {
 		write(t, filepath.Join(tree, path), text)
 	}
 	for _, dir := range []string{"data", "var/tmp", "var/log"} {
 		check(t, os.MkdirAll(filepath.Join(tree, dir), 0o755))
 	}
+	for link, target := range map[string]string{
+		"etc/systemd/system/chronyd.service":                             "/lib/systemd/system/chrony.service",
+		"lib/systemd/system/bodycam.service.wants/bodycam-clock.service": "../bodycam-clock.service",
+		"lib/systemd/system/chronyd.service.wants/bodycam-clock.service": "../bodycam-clock.service",
+	} {
+		check(t, os.MkdirAll(filepath.Dir(filepath.Join(tree, link)), 0o755))
+		check(t, os.Symlink(target, filepath.Join(tree, link)))
+	}
 	check(t, os.Symlink("/data/config", tree+"/etc/bodycam"))
 	check(t, os.Symlink("/data/bodycam", tree+"/var/lib/bodycam"))
 	check(t, os.Chmod(tree+"/lib/rauc/keyring.pem", 0o644))
 	return tree
+}
+
+// chronyConf is the layer's, without the public servers, and with Debian's limit on steps,
+// which bodycam-clock.service must lift.
+func chronyConf(t *testing.T) string {
+	return regexp.MustCompile(`(?m)^pool .*`).ReplaceAllString(read(t, layer+"recipes-support/chrony/files/chrony.conf"), "") + "makestep 1 3\n"
 }
 
 func ext4(t *testing.T, tree string, mib int64, options ...string) []byte {

@@ -44,4 +44,5 @@ do_install() {
 	rm -r ${D}${prefix}/lib/sysusers.d ${D}${datadir}/bash-completion ${D}${datadir}/fish ${D}${datadir}/zsh ${D}${datadir}/polkit-1
 }
 
+FILES:${PN} += "${systemd_system_unitdir}"
 RRECOMMENDS:${PN} = "alsa-conf ca-certificates"

@@ -24,4 +24,4 @@ do_install() {
 }
 
 FILES:${PN} += "/data ${systemd_unitdir} ${nonarch_libdir}/tmpfiles.d"
-RDEPENDS:${PN} = "bodycam bodycam-boot e2fsprogs-e2fsck rauc rauc-service"
+RDEPENDS:${PN} = "bodycam bodycam-boot chrony chronyc e2fsprogs-e2fsck rauc rauc-service"

@@ -1,0 +1,2 @@
+# Its chrony.conf is replaced by ours.
+FILESEXTRAPATHS:prepend := "${THISDIR}/files:"
