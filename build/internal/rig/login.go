@@ -16,7 +16,10 @@ type Agency struct {
 	// Password is every user's, and StateDir holds the services' secrets.
 	Password, StateDir string
 
-	config, key, relayPassword string
+	// Config is the path of the configuration.
+	Config string
+
+	key, relayPassword string
 }
 
 // StartAgency starts the services at an IP address, for Unit, Desk and any further users in Group.
@@ -24,8 +27,8 @@ func StartAgency(t T, address string, more ...string) *Agency {
 	t.Helper()
 	a := &Agency{Password: rand.Text(), StateDir: t.TempDir(), relayPassword: rand.Text()}
 	a.Cert, a.key = Certificate(t, address)
-	a.config = WriteFile(t, t.TempDir(), "authority.toml", a.text(address, more))
-	a.Process = Start(t, "authority", exec.Command(Binary(t, "mcvideod"), "authority", "--json", "--config", a.config))
+	a.Config = WriteFile(t, t.TempDir(), "authority.toml", a.text(address, more))
+	a.Process = Start(t, "authority", exec.Command(Binary(t, "mcvideod"), "authority", "--json", "--config", a.Config))
 	a.URL = a.AwaitLine(`"msg":"authority listening","url":"([^"]+)"`)[1]
 	return a
 }
@@ -38,7 +41,7 @@ func (a *Agency) text(address string, more []string) string {
 // KeepOnly takes every user but Unit and Desk out of the group.
 func (a *Agency) KeepOnly() {
 	a.t.Helper()
-	WriteFile(a.t, filepath.Dir(a.config), filepath.Base(a.config), a.text("127.0.0.1", nil))
+	WriteFile(a.t, filepath.Dir(a.Config), filepath.Base(a.Config), a.text("127.0.0.1", nil))
 	a.Signal(syscall.SIGHUP)
 	a.AwaitLine("users and groups read again")
 }

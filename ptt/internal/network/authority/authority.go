@@ -36,6 +36,8 @@ const (
 	// PathChanges answers with a new ETag once any document or group key has changed.
 	// While the If-None-Match is current it waits, and then answers 304.
 	PathChanges = "/changes"
+	// PathRevoked holds Revoked, as JSON.
+	PathRevoked = "/revoked"
 	// AssertedIdentity names the user for whom the relay fetches a document (TS 24.109).
 	AssertedIdentity = "X-3GPP-Asserted-Identity"
 )
@@ -66,6 +68,8 @@ type Config struct {
 type Directory struct {
 	Users  []User
 	Groups []Group
+	// Withdrawn has the IDs of former users, for the relay.
+	Withdrawn []string
 }
 
 // User logs in under any of Names.

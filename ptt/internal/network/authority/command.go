@@ -93,6 +93,9 @@ func directoryOf(c config.Config) (d Directory) {
 		}
 		d.Groups = append(d.Groups, group)
 	}
+	for _, w := range c.Withdrawn {
+		d.Withdrawn = append(d.Withdrawn, w.ID)
+	}
 	return d
 }
 

@@ -21,6 +21,7 @@ func (a *Authority) routeDocuments(routes *http.ServeMux) {
 	routes.Handle("GET /"+xcap.GroupTree+"{group}", a.document(login.ScopeGroups, a.groupDocument))
 	routes.Handle("GET /"+xcap.KeysTree+"{group}/{element...}", a.document(login.ScopeGroups, a.sealedKeys))
 	routes.Handle("GET "+PathChanges, a.authorised(login.ScopeGroups, a.serveChanges))
+	routes.Handle("GET "+PathRevoked, a.authorised(login.ScopeGroups, a.serveRevoked))
 }
 
 func serveDocument(w http.ResponseWriter, r *http.Request, doc xcap.Document) {

@@ -24,9 +24,12 @@ type Roster struct {
 	Groups []Group
 }
 
-// Roster needs a valid configuration.
-func (c *Config) Roster() Roster {
+// Roster needs a valid configuration. It may be given further users who are withdrawn.
+func (c *Config) Roster(further ...string) Roster {
 	withdrawn := map[string]bool{}
+	for _, id := range further {
+		withdrawn[sipx.Canonical(id)] = true
+	}
 	for _, w := range c.Withdrawn {
 		withdrawn[sipx.Canonical(w.ID)] = true
 	}

@@ -15,6 +15,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"bodycam/ptt/internal/proto/mikey"
 	rtpx "bodycam/ptt/internal/rtp"
 )
 
@@ -51,6 +52,8 @@ type Network struct {
 
 	forwarded, ungranted, refused, unsent atomic.Uint64
 
+	revoked atomic.Pointer[[]mikey.KeyID] // oldest first; replaced under mu
+
 	mu     sync.Mutex
 	next   int             // offset of the next port to try
 	bySSRC map[uint32]*Leg // on the shared port, by the SSRC that we advertised
@@ -59,6 +62,7 @@ type Network struct {
 // Listen checks the address, and opens the shared control port if there is one.
 func Listen(o Options) (*Network, error) {
 	n := &Network{options: o, bySSRC: map[uint32]*Leg{}}
+	n.revoked.Store(new([]mikey.KeyID))
 	conn, err := n.bind(o.ControlPort)
 	if err != nil {
 		return nil, fmt.Errorf("open a media port: %w", err)

@@ -167,6 +167,9 @@ func (s *Server) watchDocuments(ctx context.Context) {
 		header.Set("If-None-Match", version)
 		answer, err := k.account.Request(ctx, http.MethodGet, k.url+authority.PathChanges, header, nil)
 		changed := answer.Status == http.StatusOK
+		if err == nil && changed {
+			err = s.followRevocations(ctx)
+		}
 		if err != nil || (!changed && answer.Status != http.StatusNotModified) {
 			k.account.Renew()
 			wake.Sleep(ctx, authorityRetry)

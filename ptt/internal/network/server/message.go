@@ -112,7 +112,8 @@ func (s *Server) sendAlert(to, subject, by *user, g *group) {
 // welcome tells a client that has come to a group of its bearer and of the
 // alerts that stand, once for each registration.
 func (s *Server) welcome(u *user, g *group) {
-	if u.binding == nil || u.binding.welcomed[g] || g.members[u].NonControlling {
+	member, isMember := g.members[u] // It may just have been expelled.
+	if !isMember || u.binding == nil || u.binding.welcomed[g] || member.NonControlling {
 		return
 	}
 	u.binding.welcomed[g] = true

@@ -1,12 +1,16 @@
 package server
 
 import (
+	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"time"
 
 	"bodycam/internal/wake"
+	"bodycam/ptt/internal/network/authority"
 	"bodycam/ptt/internal/network/config"
 	"bodycam/ptt/internal/network/control"
 	sipx "bodycam/ptt/internal/sip"
@@ -19,18 +23,47 @@ func (s *Server) Reload(c config.Config) error {
 	err := errors.New(goingDown)
 	s.locked(func(now time.Time) {
 		if !s.stopping {
-			err = s.enrol(c.Roster(), now)
+			s.latest = c
+			err = s.enrol(now)
 		}
 	})
 	if a := s.Authority(); a != nil {
 		err = errors.Join(err, a.Reload(c))
+		s.network.Revoke(a.Revoked().Keys)
 	}
 	return err
 }
 
-// enrol makes the users and groups those of a roster. A group that cannot be opened holds
+// followRevocations asks the authority what may no longer be served. One of an older
+// release does not say. The lock must not be held.
+func (s *Server) followRevocations(ctx context.Context) error {
+	answer, err := s.keys.account.Request(ctx, http.MethodGet, s.keys.url+authority.PathRevoked, nil, nil)
+	if err != nil || answer.Status != http.StatusOK {
+		return err
+	}
+	var revoked authority.Revoked
+	if err := json.Unmarshal(answer.Data, &revoked); err != nil {
+		return err
+	}
+	s.locked(func(now time.Time) {
+		if s.stopping {
+			return
+		}
+		s.network.Revoke(revoked.Keys)
+		if s.keys.hosted == nil && !slices.Equal(s.withdrawn, revoked.Users) {
+			s.withdrawn = revoked.Users
+			if err := s.enrol(now); err != nil {
+				s.log.Error("users and groups not all changed", "error", err)
+			}
+		}
+	})
+	return nil
+}
+
+// enrol makes the users and groups those of the latest roster. A group that cannot be opened holds
 // up nothing else.
-func (s *Server) enrol(roster config.Roster, now time.Time) (failures error) {
+func (s *Server) enrol(now time.Time) (failures error) {
+	roster := s.latest.Roster(s.withdrawn...)
 	before := s.userList
 	s.enrolUsers(roster.Users)
 	members := map[*group][]config.Member{}

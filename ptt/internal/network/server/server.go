@@ -33,7 +33,7 @@ const farewell = 500 * time.Millisecond
 
 // Server is a running mcvideod. Its methods are safe for concurrent use.
 type Server struct {
-	config      config.Config // as at the start; users and groups have the present roster
+	config      config.Config // as at the start
 	log         *slog.Logger
 	psi         sip.Uri
 	realm       sipx.Realm
@@ -52,6 +52,8 @@ type Server struct {
 
 	mu        sync.Mutex
 	stopping  bool
+	latest    config.Config    // the file as last read
+	withdrawn []string         // at services that run apart
 	users     map[string]*user // by sipx.Canonical
 	groups    map[string]*group
 	userList  []*user // in the file's order
@@ -79,7 +81,7 @@ func New(c config.Config, log *slog.Logger) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		config: c, log: log, addresses: map[string]netip.AddrPort{},
+		config: c, latest: c, log: log, addresses: map[string]netip.AddrPort{},
 		groups: map[string]*group{}, sessions: map[string]*session{},
 		strangers: map[netip.Addr]*stranger{}, replies: newLimiter(repliesPerSecond),
 	}
@@ -154,7 +156,7 @@ func (s *Server) open() (err error) {
 		return err
 	}
 	s.network = network
-	return s.enrol(c.Roster(), time.Now())
+	return s.enrol(time.Now())
 }
 
 // Run keeps the server going until ctx ends, then ends every call.

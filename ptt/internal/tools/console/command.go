@@ -41,8 +41,7 @@ func (c *Command) run(ctx context.Context, token string, out io.Writer, log *slo
 		return err
 	}
 	defer door.listener.Close()
-	password := rand.Text()
-	users := enrol(&conf, password)
+	users := enrol(&conf, rand.Text())
 	s, stopServer, err := server.Start(conf, log)
 	if err != nil {
 		return err
@@ -60,7 +59,7 @@ func (c *Command) run(ctx context.Context, token string, out io.Writer, log *slo
 	running.Go(func() { console.run(ctx, messages) })
 	running.Go(func() {
 		changes.Serve(ctx, func(changed config.Config) error {
-			enrol(&changed, password)
+			seat(&changed, users)
 			return s.Reload(changed)
 		})
 	})

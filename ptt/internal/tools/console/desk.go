@@ -51,18 +51,28 @@ type refusal struct {
 // returns the new users in the order of the groups.
 func enrol(conf *config.Config, password string) []config.User {
 	var users []config.User
-	for i := range conf.Groups {
+	for i, g := range conf.Groups {
 		// RFC 6761 keeps .invalid from ever being somebody's domain.
-		u := config.User{ID: fmt.Sprintf("sip:console%d@mcvideod.invalid", i+1), Name: "Console", Password: password}
-		g := &conf.Groups[i]
+		u := config.User{ID: fmt.Sprintf("sip:console%d@mcvideod.invalid", i+1), Name: "Console", Password: password, Groups: []string{g.ID}}
 		if conf.HostsAuthority() {
 			u.LoginPassword = password
 		}
-		g.Members = append(g.Members, config.Member{User: u.ID, ReceiveOnly: true, Dispatcher: true})
 		users = append(users, u)
 	}
-	conf.Users = append(conf.Users, users...)
+	seat(conf, users)
 	return users
+}
+
+// seat puts the console's users in a configuration, each in its own group, wherever that
+// now stands in the file.
+func seat(conf *config.Config, users []config.User) {
+	for _, u := range users {
+		i := slices.IndexFunc(conf.Groups, func(g config.Group) bool { return g.ID == u.Groups[0] })
+		if i >= 0 {
+			conf.Users = append(conf.Users, u)
+			conf.Groups[i].Members = append(conf.Groups[i].Members, config.Member{User: u.ID, ReceiveOnly: true, Dispatcher: true})
+		}
+	}
 }
 
 // openDesks makes a client for each user that enrol returned. They keep no

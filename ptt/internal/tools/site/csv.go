@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
 
@@ -43,8 +44,9 @@ type list struct {
 
 // row is a record that is not blank.
 type row struct {
-	number int // as the spreadsheet shows it
-	cells  []string
+	number int      // as the spreadsheet shows it
+	cells  []string // up to the last that is not blank
+	width  int      // with the blank ones
 }
 
 func (r row) cell(column int) string {
@@ -74,8 +76,10 @@ func parseList(file string, data []byte) (list, error) {
 	text, err := conffile.DecodeText(data)
 	if err != nil {
 		l.notes = append(l.notes, file+" is not in UTF-8, so it was read as Windows-1252. Check the names.")
-		data, _ = charmap.Windows1252.NewDecoder().Bytes(data) // Every octet has a meaning.
-		text, _ = conffile.DecodeText(data)
+		text, err = decodeWestern(data)
+	}
+	if err != nil {
+		return l, fmt.Errorf("%s: %w", file, err)
 	}
 	rows, err := splitRows(string(text))
 	if err != nil {
@@ -84,7 +88,11 @@ func parseList(file string, data []byte) (list, error) {
 	var header row
 	nameColumn := 0
 	groupColumn := 1
-	if at := findHeader(rows); at >= 0 {
+	at, err := findHeader(rows)
+	if err != nil {
+		return l, fmt.Errorf("%s: %w", file, err)
+	}
+	if at >= 0 {
 		header = rows[at]
 		rows = rows[at+1:]
 		nameColumn = header.column(nameHeadings)
@@ -99,7 +107,7 @@ func parseList(file string, data []byte) (list, error) {
 		switch {
 		case header.cells == nil && len(r.cells) > 2:
 			return l, errors.New(place + `more than a name and a group; add a first row with headings, among them "name"`)
-		case header.cells != nil && len(r.cells) > header.width():
+		case header.cells != nil && len(r.cells) > header.width:
 			return l, errors.New(place + "more cells than headings; give each column a heading, and put a name that holds the separator in quotes")
 		}
 		cells := map[string]string{}
@@ -111,20 +119,39 @@ func parseList(file string, data []byte) (list, error) {
 	return l, nil
 }
 
-func (r row) width() int { return len(r.cells) }
-
-// findHeader returns the index of the row of headings, or -1. A title may stand above it.
-// The headings must then be wider than the title or set apart from it, or else a camera
-// that is called "Camera" would hide those above it.
-func findHeader(rows []row) int {
-	const maxTitleRows = 3
-	for i, r := range rows[:min(len(rows), maxTitleRows+1)] {
-		isHeader := r.column(nameHeadings) >= 0
-		if isHeader && (i == 0 || r.width() > rows[i-1].width() || r.number > rows[i-1].number+1) {
-			return i
+// decodeWestern reads Windows-1252. It refuses what would then be garbled: UTF-8 with a
+// stray octet, and the code pages of other scripts, whose words have no ASCII letters.
+func decodeWestern(data []byte) ([]byte, error) {
+	const longestRun = 2 // as in "Größe"
+	run := 0
+	for i, octet := range data {
+		run++
+		if octet < utf8.RuneSelf {
+			run = 0
+		}
+		if _, size := utf8.DecodeRune(data[i:]); size > 1 || run > longestRun {
+			line := 1 + bytes.Count(data[:i], []byte("\n"))
+			return nil, fmt.Errorf(`the file is not all UTF-8, and row %d is not Windows-1252; save it as "CSV UTF-8"`, line)
 		}
 	}
-	return -1
+	data, _ = charmap.Windows1252.NewDecoder().Bytes(data) // Every octet has a meaning.
+	return conffile.DecodeText(data)
+}
+
+// findHeader returns the index of the row of headings, or -1. A title may stand above it,
+// if it is narrower or set apart. Otherwise it cannot be told from a camera's name.
+func findHeader(rows []row) (int, error) {
+	const maxTitleRows = 4
+	for i, r := range rows[:min(len(rows), maxTitleRows+1)] {
+		switch {
+		case r.column(nameHeadings) < 0:
+		case i == 0 || len(r.cells) > len(rows[i-1].cells) || r.number > rows[i-1].number+1:
+			return i, nil
+		default:
+			return 0, fmt.Errorf(`row %d looks like headings; delete what stands above it, or add a first row with "name"`, r.number)
+		}
+	}
+	return -1, nil
 }
 
 // separatorLine is Excel's way to name the separator. It is no row.
@@ -174,7 +201,7 @@ func splitBy(text string, separator rune) (rows []row, split int, err error) {
 			return nil, 0, err
 		}
 		line, _ := reader.FieldPos(0)
-		r := row{number: line - breaks}
+		r := row{number: line - breaks, width: len(cells)}
 		if len(cells) > 1 {
 			split++
 		}

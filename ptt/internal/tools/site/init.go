@@ -230,16 +230,15 @@ func (l layout) printNext(out io.Writer) {
 	if filepath.Clean(l.dir) != config.DefaultDir() {
 		flag = " --config " + shellWord(l.dir)
 	}
-	start := "mcvideod console" + flag
+	start := "Start the server, and watch at http://127.0.0.1:8080/:\n    mcvideod console" + flag
 	if l.service != nil {
-		start = "systemctl enable --now mcvideod"
+		start = "Start the server:\n    systemctl enable --now mcvideod"
 	}
 	fmt.Fprintf(out, `
 Add a camera, which writes its bundle in the folder unit7:
     mcvideod add%s unit7
-Start the server, and watch at http://127.0.0.1:8080/:
-    %s
-Or save what the cameras send, while the server runs:
+%s
+Save what the cameras send, while the server runs:
     mcvideod dispatch --bundle %s
 `, flag, start, shellWord(filepath.Join(l.dir, firstDispatcher)))
 }

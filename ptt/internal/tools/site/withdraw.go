@@ -84,7 +84,7 @@ func findUser(users []listed, name string) (*listed, error) {
 func leftToDo(c config.Config) (lines []string) {
 	switch {
 	case !c.Relays():
-		lines = append(lines, "The relay runs apart. Withdraw the camera in the relay's file too, to end its registration and calls.")
+		lines = append(lines, "The relay runs apart, and follows only while it reaches these services. To be sure, withdraw the camera in its file too.")
 	case c.Authority != nil && !c.HostsAuthority():
 		lines = append(lines, "The key services run apart. Withdraw the camera in their file too, or it keeps the group's key.")
 	}
