@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"bodycam/agent/internal/clock"
 	"bodycam/agent/internal/evidence"
 	"bodycam/modem"
 )
@@ -21,7 +22,7 @@ func TestRecorderLearnsTheModemsTime(t *testing.T) {
 		now.Clock.Source = source
 		now.Clock.Taken = time.Now()
 		now.Clock.UTC = time.Date(2060, 1, 1, 0, 0, 0, 0, time.UTC)
-		(&agent{recorder: recorder}).followModem(modem.Status{}, now)
+		(&agent{recorder: recorder, clock: clock.New(clock.Options{StateDir: t.TempDir()})}).followModem(modem.Status{}, now)
 		// A time service outranks the modem.
 		if warning := recorder.Status().ClockWarning; strings.Contains(warning, says) == synchronised {
 			t.Errorf("%s: the warning is %q", source, warning)
