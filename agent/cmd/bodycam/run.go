@@ -29,7 +29,7 @@ func (c *runCommand) Run() error {
 	signal.Ignore(syscall.SIGPIPE) // A log reader that has gone must not take the camera with it.
 	cfg, err := c.load(ctx)
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // Being stopped while waiting is no failure.
+		return nil // Being stopped while waiting is no failure.
 	}
 	if err != nil {
 		return badConfig(err)
