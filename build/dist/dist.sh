@@ -7,7 +7,7 @@
 #   ARCHES    default: this machine's and arm64
 #   DESKTOPS  as SYSTEM-ARCH; default: Windows, macOS and Linux, on amd64 and arm64
 #   MAINTAINER  of the package, as NAME <ADDRESS>; the default address reaches nobody
-#   BIN       programs for this machine to pack as they are; default: compile them
+#   BIN       programs for this machine to strip and pack; default: compile them
 #   OUT       default dist/
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
@@ -25,7 +25,7 @@ mkdir -p "$out"
 
 compile() {
 	if [ "$1" = "$native" ] && [ -n "${BIN-}" ]; then
-		install -D -t "$work/bin-$1" "$BIN/bodycam" "$BIN/mcvideod"
+		install -D -s -t "$work/bin-$1" "$BIN/bodycam" "$BIN/mcvideod"
 		return
 	fi
 	case $1 in

@@ -206,7 +206,7 @@ func (p *plan) complete(r Request, hasKey bool) {
 		s[stateDirKey] = "state"
 	}
 	if p.target.unmounted() {
-		p.note("Nothing is mounted at %s, so the files are on this machine's own disk.", p.target.partition)
+		p.note("%s is on the same disk as the folder above it. Is the card mounted there?", p.target.partition)
 	}
 	if r.Find != nil && len(p.old) == 0 && r.Board == "" {
 		camera, microphone := r.Find()

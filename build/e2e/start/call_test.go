@@ -33,7 +33,7 @@ func followToTheConsole(t *testing.T, page, flags string) {
 	}
 	steps := readPage(t, page)
 	expectFewCommands(t, steps)
-	var feed io.Reader
+	var video <-chan string
 	for _, next := range steps {
 		if strings.Contains(next.command, press) {
 			s.await("the camera to be in the call", flags, ready)
@@ -41,9 +41,9 @@ func followToTheConsole(t *testing.T, page, flags string) {
 		out, _ := s.take(next)
 		switch {
 		case strings.Contains(next.command, "mcvideod console"):
-			feed = openConsole(t)
+			video = openConsole(t)
 		case strings.Contains(next.command, press):
-			expectVideo(t, rig.WriteFile(t, t.TempDir(), "seen.h264", watch(t, feed)))
+			expectVideo(t, rig.WriteFile(t, t.TempDir(), "seen.h264", <-video))
 			s.await("a protected call", flags, protected)
 		case strings.Contains(next.command, "bodycam status") && !strings.Contains(out, "encrypted end to end"):
 			t.Error("the status does not say what the page promises")
@@ -51,34 +51,46 @@ func followToTheConsole(t *testing.T, page, flags string) {
 	}
 }
 
-// openConsole does what the console's page does when it is opened.
-func openConsole(t *testing.T) (feed io.Reader) {
+// openConsole does what the console's page does. It delivers the first pictures that
+// the page is sent, as H.264, or as many as came before the feed ended.
+func openConsole(t *testing.T) <-chan string {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*rig.Patience)
 	t.Cleanup(cancel)
+	video := make(chan string, 1)
 	rig.Eventually(t, "the console's page", func() bool {
 		request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://localhost:8080/api/feed", nil)
 		must(t, err)
-		response, err := http.DefaultClient.Do(request) //nolint:bodyclose // It ends with ctx.
-		if err == nil {
-			feed = response.Body
+		request.Header.Set("Content-Type", "application/json")
+		response, err := http.DefaultClient.Do(request) //nolint:bodyclose // The reader closes it.
+		if err != nil {
+			return false
 		}
-		return err == nil
+		if response.StatusCode != http.StatusOK {
+			t.Errorf("the console answers %s", response.Status)
+		}
+		go func() {
+			defer response.Body.Close()
+			video <- firstPictures(response.Body)
+			_, _ = io.Copy(io.Discard, response.Body) // The page stays open until ctx ends.
+		}()
+		return true
 	})
-	return feed
+	return video
 }
 
-// watch returns the first pictures that the page is sent, as H.264.
-func watch(t *testing.T, feed io.Reader) string {
+func firstPictures(feed io.Reader) string {
 	var video strings.Builder
 	for seen := 0; seen < pictures; {
 		var size struct{ Header, Payload uint32 }
-		must(t, binary.Read(feed, binary.BigEndian, &size))
+		if binary.Read(feed, binary.BigEndian, &size) != nil {
+			break
+		}
 		record := make([]byte, size.Header+size.Payload)
-		_, err := io.ReadFull(feed, record)
-		must(t, err)
-		var header struct{ Video *struct{ User string } }
-		must(t, json.Unmarshal(record[:size.Header], &header))
-		if header.Video != nil && strings.HasPrefix(header.Video.User, "sip:unit7@") {
+		if _, err := io.ReadFull(feed, record); err != nil {
+			break
+		}
+		var header struct{ Video struct{ User string } }
+		if json.Unmarshal(record[:size.Header], &header) == nil && strings.HasPrefix(header.Video.User, "sip:unit7@") {
 			video.Write(record[size.Header:])
 			seen++
 		}

@@ -23,7 +23,8 @@ chroot "$root" sh -e <<'END'
 rm -rf /etc/bodycam /etc/mcvideod /var/lib/bodycam /var/lib/mcvideod /data /etc/hosts
 echo "127.0.0.1 localhost $(uname -n)
 192.0.2.10 mcx.example.org hawkbit.example.org s3.example.org" >/etc/hosts
-echo 'APT::Get::Assume-Yes "true"; DPkg::NoTriggers "true"; DPkg::ConfigurePending "false"; DPkg::TriggersPending "false"; Dpkg::Use-Pty "false";' >/etc/apt/apt.conf.d/99test
+echo 'APT::Get::Assume-Yes "true"; Dpkg::Use-Pty "false";' >/etc/apt/apt.conf.d/99test
+: >/var/lib/dpkg/triggers/File # The index of manual pages would take long.
 for user in computer board; do
 	useradd --create-home --password '*' "$user"
 	echo "$user ALL=(ALL) NOPASSWD: ALL" >"/etc/sudoers.d/$user"
