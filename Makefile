@@ -80,6 +80,7 @@ test-interop: $(OIDC)
 	$(TEST) -count=1 -timeout 20m -tags interop ./build/e2e/interop/ ./build/e2e/console/
 	$(TEST) -count=1 -timeout 20m -p 1 -tags interop -run 'Demo|Network' ./build/e2e/call/ ./build/e2e/network/
 	$(TEST) -count=1 -tags interop -run 'RealRAUC|TestRoot' ./agent/internal/update/ ./agent/internal/provision/
+	$(TEST) -count=1 -tags interop -run WalkThrough/laptop ./build/e2e/start/
 	$(TEST) -count=1 -tags interop -skip 'Firefox|Wine' ./build/e2e/export/
 
 test-desktop:
@@ -89,6 +90,7 @@ test-desktop:
 test-update:
 	@$(DEPS) build arm64 board update
 	$(TEST) -count=1 -timeout 90m -p 1 -tags update ./build/e2e/update/ ./build/e2e/dist/
+	$(TEST) -count=1 -timeout 20m -tags interop ./build/e2e/start/
 
 test-s3:
 	@$(DEPS) build test s3
