@@ -23,3 +23,20 @@ func TestAStalledLinkPausesCodingAndNeedsNoKeyUnit(t *testing.T) {
 		sent.want("25 units, 0 keys, 1280 wide at 900000")
 	})
 }
+
+func TestDipsInTheRateCostNoKeyUnit(t *testing.T) {
+	onBoard(t, settings{}, func(b *board) {
+		live, sent := b.goLive(900_000)
+		b.pass(100 * time.Millisecond)
+		sent.take()
+		for range 2 {
+			live.SetBitRate(64_000)
+			b.pass(400 * time.Millisecond)
+			live.SetBitRate(900_000)
+			b.pass(400 * time.Millisecond)
+		}
+		if units, keys := sent.take(); len(units) != 40 || keys != 0 {
+			b.t.Errorf("%d units, %d keys", len(units), keys)
+		}
+	})
+}

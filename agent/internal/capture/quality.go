@@ -85,16 +85,38 @@ const (
 	// climbMargin keeps a rate that hovers at a rung's edge from changing the
 	// shape again and again, as each change costs a key unit.
 	climbMargin = 1.25
+	// patience is for how many seconds the rate must call for another rung. A mobile
+	// link's rate dips and recovers several times a second.
+	patience = 0.5
 )
 
 // A ladder fits one transmission's picture to its bit rate.
 type ladder struct {
 	rung    int
 	highest int // bit rate so far
+	// misfit counts the frames that called for a lower rung, less those that called for
+	// a higher. A frame that fits takes it a step towards 0.
+	misfit int
 }
 
+// fit is called for each of the camera's frames.
 func (l *ladder) fit(camera Picture, bitRate int) shape {
+	first := l.highest == 0
 	l.highest = max(l.highest, bitRate)
+	rung := l.best(camera, bitRate)
+	if rung == l.rung {
+		l.misfit -= cmp.Compare(l.misfit, 0)
+	}
+	l.misfit += cmp.Compare(rung, l.rung)
+	if first || math.Abs(float64(l.misfit)) > patience*camera.FPS {
+		l.rung = rung
+		l.misfit = 0
+	}
+	return rungs[l.rung].shape
+}
+
+// best returns the rung for a rate that lasts.
+func (l *ladder) best(camera Picture, bitRate int) int {
 	rung := 0
 	for ; rung < len(rungs)-1; rung++ {
 		p, next := rungs[rung].of(camera), rungs[rung+1].of(camera)
@@ -107,6 +129,5 @@ func (l *ladder) fit(camera Picture, bitRate int) shape {
 			break
 		}
 	}
-	l.rung = rung
-	return rungs[rung].shape
+	return rung
 }

@@ -26,6 +26,7 @@ type router struct {
 	side *sideEncoder
 
 	ladder     ladder
+	congested  bool      // the link has no room for this frame
 	lastAsked  time.Time // when the shared encoder last made a key unit for live
 	apartUntil time.Time
 
@@ -49,6 +50,8 @@ func (r *router) frame(f *picture.Frame, live *Live, rec *Recording) error {
 		return err
 	}
 	if !r.side.busy {
+		// Asking may bring the rate up to date, so it comes first.
+		r.congested = live != nil && live.congested != nil && live.congested()
 		if err := r.planLive(live, f.Captured); err != nil {
 			return err
 		}
@@ -57,7 +60,7 @@ func (r *router) frame(f *picture.Frame, live *Live, rec *Recording) error {
 	if err != nil {
 		return err
 	}
-	return r.encode(f, live, until)
+	return r.encode(f, until)
 }
 
 // planRecording gives the recording an encoder of the full picture.
@@ -148,8 +151,8 @@ func (r *router) release(slot **encoder) {
 	}
 }
 
-func (r *router) encode(f *picture.Frame, live *Live, until time.Time) error {
-	inline, aside := r.tasks(f.Captured, live)
+func (r *router) encode(f *picture.Frame, until time.Time) error {
+	inline, aside := r.tasks(f.Captured)
 	inline.until = until
 	aside.until = until
 	if inline.encoder == nil && aside.encoder == nil {
@@ -180,7 +183,7 @@ func (r *router) encode(f *picture.Frame, live *Live, until time.Time) error {
 }
 
 // tasks divides the work on the frame taken at t between the two goroutines.
-func (r *router) tasks(t time.Time, live *Live) (inline, aside task) {
+func (r *router) tasks(t time.Time) (inline, aside task) {
 	if r.rec != nil {
 		inline = task{encoder: r.rec, rec: &r.recRoute}
 	}
@@ -190,7 +193,7 @@ func (r *router) tasks(t time.Time, live *Live) (inline, aside task) {
 	case r.side.busy:
 		r.hub.dropped.Add(1)
 		return inline, aside
-	case r.rec != r.live && live.congested != nil && live.congested():
+	case r.rec != r.live && r.congested:
 		// The pause brings the periodic key unit no nearer, as that is the dearest way back.
 		if interval := r.live.picture.interval(); t.Sub(r.live.lastKey) > keySpacing+interval {
 			r.live.lastKey = r.live.lastKey.Add(interval)

@@ -68,6 +68,9 @@ func TestPoorLinkNeverLowersTheRecording(t *testing.T) {
 			{1_500_000, "50 units, 1 keys, 1280 wide at 1500000"},
 		} {
 			live.SetBitRate(step.bitRate)
+			b.pass(2 * time.Second) // The shape follows after half a second.
+			sent.take()
+			recorded.want("50 units, 1 keys, 1280 wide at 1500000")
 			b.pass(2 * time.Second)
 			sent.want(step.want)
 			recorded.want("50 units, 1 keys, 1280 wide at 1500000")

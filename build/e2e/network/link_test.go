@@ -5,7 +5,6 @@ package network
 import (
 	"fmt"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -14,14 +13,6 @@ import (
 	"bodycam/ptt"
 )
 
-// footage fills 1.5 Mbit/s, at a size that leaves the machine room to keep time.
-func footage(t *testing.T) string {
-	clip := filepath.Join(t.TempDir(), "clip.y4m")
-	source := strings.TrimSpace(rig.Run(t, filepath.Join(rig.Root(t), "build/footage.sh")))
-	rig.Run(t, "ffmpeg", "-v", "error", "-i", source, "-frames:v", "150", "-s", "960x540", "-sws_flags", "fast_bilinear", clip)
-	return fmt.Sprintf("[camera]\nsource = \"file:%s\"\n[microphone]\nsource = \"tone\"\n", clip)
-}
-
 // The cases run one at a time, beside only the outage, whose camera is at rest.
 func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 	t.Parallel()
@@ -29,30 +20,36 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 	const limit = "tc qdisc add dev %s root tbf rate 400kbit burst 4kb latency 200ms"
 	// silence bounds the gaps in speech, in ms: as the impairment starts, and after.
 	type silence struct{ onset, settled int }
+	loss := func(s *site) silence {
+		// No fixed bound holds, since a burst may have any length. Each packet of one
+		// costs its 20 ms, and the decoder then needs up to 40 ms to bring the tone back.
+		bound := 20*s.loseInBursts() + 40
+		return silence{bound, bound}
+	}
+	remoteCap := func(s *site) silence {
+		run(s.t, fmt.Sprintf(limit, "core0"))
+		return silence{200, 60}
+	}
+	localCap := func(s *site) silence {
+		s.field.Do(func() { run(s.t, fmt.Sprintf(limit, "lte0")) })
+		return silence{60, 60}
+	}
 	for name, c := range map[string]struct {
+		site      func(*testing.T) *site
 		impair    func(*site) silence
 		low, high int // The video rate at the end, in kbit/s.
 	}{
-		"loss": {low: 750, high: 1500, impair: func(s *site) silence {
-			// No fixed bound holds, since a burst may have any length. Each packet of one
-			// costs its 20 ms, and the decoder then needs up to 40 ms to bring the tone back.
-			bound := 20*s.loseInBursts() + 40
-			return silence{bound, bound}
-		}},
-		"remote_cap": {low: 120, high: 400, impair: func(s *site) silence {
-			run(s.t, fmt.Sprintf(limit, "core0"))
-			return silence{200, 60}
-		}},
-		"local_cap": {low: 120, high: 400, impair: func(s *site) silence {
-			s.field.Do(func() { run(s.t, fmt.Sprintf(limit, "lte0")) })
-			return silence{60, 60}
-		}},
+		"loss":                          {newSite, loss, 750, 1500},
+		"remote_cap":                    {newSite, remoteCap, 120, 400},
+		"local_cap":                     {newSite, localCap, 120, 400},
+		"remote_cap_with_reports_alone": {newReportingSite, remoteCap, 120, 400},
+		"local_cap_with_reports_alone":  {newReportingSite, localCap, 120, 400},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if !isolated(t) {
 				return
 			}
-			s, sources := newSite(t), footage(t)
+			s, sources := c.site(t), footage(t)
 			var (
 				unit  *rig.Camera
 				desk  *rig.Process

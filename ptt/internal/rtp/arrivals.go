@@ -14,7 +14,7 @@ import (
 
 const (
 	// ArrivalInterval is the time between reports of arrivals.
-	ArrivalInterval = 50 * time.Millisecond
+	ArrivalInterval = 33 * time.Millisecond
 	// A report spans at most maxSpan packets of each of maxSources. More go unreported.
 	maxSpan    = 512
 	maxSources = 32

@@ -8,7 +8,7 @@ import (
 	"github.com/pion/rtcp"
 )
 
-// Feedback on every packet comes twenty times a second. It is read in place here,
+// Feedback on every packet comes thirty times a second. It is read in place here,
 // since pion's types allocate for each report.
 
 var errShortArrivals = errors.New("the feedback is shorter than the packets that it counts")

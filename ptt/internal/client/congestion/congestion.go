@@ -1,13 +1,13 @@
-// Package congestion steers video by feedback on every packet. Like RFC 8298 it
-// bounds the bytes in flight and the queueing delay, but its rule for the rate is
-// its own.
+// Package congestion chooses how much video a link can take. It does no I/O and reads no clock.
 //
-// A packet's arrival time shows how long it queued. While packets queue the link is
-// busy, and the bytes that it delivers in that time are its capacity. The target is
-// a share of that capacity, and climbs quickly while nothing queues. When feedback
-// is overdue the link has stalled: nothing is sent, and no picture is coded.
+// A [Controller] steers by feedback on every packet. Like RFC 8298 it bounds the bytes in
+// flight and the queueing delay, but its rule for the rate is its own. A packet's arrival
+// time shows how long it queued. While packets queue the link is busy, and the bytes that
+// it delivers in that time are its capacity. Each picture gets that rate, or less the
+// longer the queue is. When feedback is overdue the link has stalled: only a small
+// picture now and then is coded, so that a fresh one is waiting when the link returns.
 //
-// Loss is not judged here. The Controller does no I/O and reads no clock.
+// [Reports] judges loss, and also delay for a peer that sends only receiver reports.
 package congestion
 
 import (
@@ -18,36 +18,45 @@ import (
 // MinBitRate still gives a small, slow picture.
 const MinBitRate = 64_000
 
-// These were tuned on the generated drives of ptt/internal/tools/drive.
+// These were tuned with ptt/internal/tools/drive, on other drives than docs/performance.md reports.
 const (
 	// jitter is the queueing that a radio's scheduler causes on an idle link.
-	jitter = 20 * time.Millisecond
-	// stallDelay is how long overdue feedback must be for a stall.
-	stallDelay = 60 * time.Millisecond
+	jitter = 16 * time.Millisecond
 	// memory is the time over which capacity is averaged.
-	memory = 600 * time.Millisecond
+	memory = 250 * time.Millisecond
 	// longestService is the most that one packet counts for, so that a stall is soon forgotten.
 	longestService = 300 * time.Millisecond
-	// At full speed the target grows by itself and climbStep bit/s in climbTime. Just after
+	// At full speed the rate grows by itself and climbStep bit/s in climbTime. Just after
 	// a queue it has the share caution of that speed, and gains the rest over calmTime.
-	climbTime = 400 * time.Millisecond
+	climbTime = 200 * time.Millisecond
 	climbStep = 200_000
-	caution   = 0.1
-	calmTime  = 500 * time.Millisecond
-	// share is how much of the time video may keep the link busy.
-	share = 0.65
+	caution   = 0.17
+	calmTime  = 850 * time.Millisecond
+	// headroom is how far the rate may climb past the ceiling, so that on a wide link a
+	// short queue leaves the target at the ceiling.
+	headroom = 1.25
+	// A queue longer than shortQueue lowers the target, to a half when it is halvingQueue longer.
+	shortQueue   = 25 * time.Millisecond
+	halvingQueue = 50 * time.Millisecond
 	// windowDelay is how much more than the path holds may be in flight.
-	windowDelay = 70 * time.Millisecond
-	// paceGain is how much faster than the target packets may leave.
-	paceGain = 1.5
+	windowDelay = 75 * time.Millisecond
+	// paceGain is how much faster than the rate packets may leave.
+	paceGain = 2
+
+	// stallDelay is how long overdue feedback must be for a stall.
+	stallDelay = 80 * time.Millisecond
+	// After starveDelay the target is only starveShare of the rate.
+	starveDelay = 200 * time.Millisecond
+	starveShare = 0.08
+	// In a stall probeSize bytes may leave at this interval. They also show whether all in flight were lost.
+	probeInterval = 450 * time.Millisecond
+	probeSize     = 2400
 )
 
 const (
 	// maxWaiting is how long a packet may wait to leave before coding stops.
-	maxWaiting = 100 * time.Millisecond
-	// In a stall one packet goes at this interval, in case all in flight were lost.
-	probeInterval = 850 * time.Millisecond
-	// That is likelier for lossMemory after a loss, so probes then go at lossyProbeInterval.
+	maxWaiting = 75 * time.Millisecond
+	// For lossMemory after a loss, a stall may well be another. Probes then go at lossyProbeInterval.
 	lossMemory         = 2 * time.Second
 	lossyProbeInterval = 150 * time.Millisecond
 	// meanTime is the time constant of Mean.
@@ -74,13 +83,15 @@ type packet struct {
 
 // Controller serves one RTP stream. It restrains nothing until the first feedback.
 type Controller struct {
-	ceiling, target, mean float64 // In bit/s.
+	// In bit/s. rate is the link's capacity, as far as it has been tried.
+	ceiling, rate, mean float64
 
 	// flight is a ring by sequence number. It holds the packets from oldest up to next.
 	flight       [maxFlight]packet
 	oldest, next uint16
 	inFlight     int // In bytes.
 	sentAt       time.Time
+	probeLeft    int       // Bytes that may still leave in a stall.
 	lostAt       time.Time // When feedback last skipped a packet.
 
 	heardAt time.Time // Of the last feedback; zero while there is none.
@@ -91,7 +102,8 @@ type Controller struct {
 	delay delayMeter
 	rival rival
 
-	queuedAt    time.Time // When feedback last showed a queue.
+	queued      time.Duration // By the newest packet that has arrived.
+	queuedAt    time.Time     // When feedback last showed a queue.
 	lastArrival time.Duration
 	// bits were delivered while the link was busy for so many seconds. Both fade.
 	bits, busy float64
@@ -99,21 +111,38 @@ type Controller struct {
 
 // New returns a controller whose target starts at ceiling bit/s, and never exceeds it.
 func New(ceiling int) *Controller {
-	return &Controller{ceiling: float64(ceiling), target: float64(ceiling), mean: float64(ceiling)}
+	return &Controller{ceiling: float64(ceiling), rate: float64(ceiling), mean: float64(ceiling)}
 }
 
 // Active reports whether the peer gives feedback.
 func (c *Controller) Active() bool { return !c.heardAt.IsZero() }
 
 // Target is the rate for the encoder, in bit/s.
-func (c *Controller) Target() int { return int(c.target) }
+func (c *Controller) Target(now time.Time) int {
+	queue := max(c.queued-c.rival.queue, c.overdue(now), shortQueue)
+	share := 1 / (1 + float64(queue-shortQueue)/float64(halvingQueue))
+	if c.Starved(now) {
+		share = starveShare
+	}
+	return int(min(c.ceiling, max(MinBitRate, c.rate*share)))
+}
 
 // Mean is a steadier rate, for people to read: the ceiling, or on a narrower link what
 // it has carried over the last second or two.
-func (c *Controller) Mean() int { return int(math.Round(c.mean)) }
+func (c *Controller) Mean() int { return int(math.Round(min(c.mean, c.ceiling))) }
 
-// Pace is how fast packets may leave while the target is below the ceiling, in bytes a second.
-func (c *Controller) Pace() float64 { return c.target / 8 * paceGain }
+// Pace is how many bytes may leave in a second, and how many at once.
+func (c *Controller) Pace() (rate, burst float64) { return pace(c.rate, c.ceiling, paceGain) }
+
+// pace lets a key frame leave within a frame interval on a good link. On one known to be
+// narrow, video comes only gain times as fast as the target.
+func pace(target, ceiling, gain float64) (rate, burst float64) {
+	const packet = 1250
+	if target >= ceiling {
+		return max(ceiling, 1_000_000), 24 * packet
+	}
+	return target / 8 * gain, 2 * packet
+}
 
 // Sent notes a packet's first sending. Sequence numbers must be consecutive.
 func (c *Controller) Sent(now time.Time, sequence uint16, size int) {
@@ -126,6 +155,10 @@ func (c *Controller) Sent(now time.Time, sequence uint16, size int) {
 	c.flight[sequence%maxFlight] = packet{now, size}
 	c.next = sequence + 1
 	c.inFlight += size
+	if c.stalled(now) && !now.Before(c.ProbeAt()) {
+		c.probeLeft = probeSize
+	}
+	c.probeLeft -= size
 	c.sentAt = now
 }
 
@@ -156,7 +189,8 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 			c.learnLag(now.Sub(p.sentAt) - queued)
 		}
 		delivered += p.size
-		c.rival.observe(now, queued, c.target)
+		c.rival.observe(now, queued, c.Target(now))
+		c.queued = queued
 		c.serve(p.size, a.At, queued)
 		if queued > jitter+c.rival.queue {
 			c.queuedAt = now
@@ -170,19 +204,19 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 	c.steer(now, min(elapsed, climbTime/2))
 
 	carried := c.ceiling
-	if c.target < c.ceiling {
+	if c.Target(now) < int(c.ceiling) {
 		carried = float64(8*delivered) / elapsed.Seconds()
 	}
 	c.mean += (carried - c.mean) * min(1, float64(elapsed)/float64(meanTime))
 }
 
-// steer sets the target.
+// steer sets the rate.
 func (c *Controller) steer(now time.Time, elapsed time.Duration) {
 	// The longer nothing has queued, the likelier it is that there is much room.
 	boldness := min(1, caution+float64(now.Sub(c.queuedAt))/float64(calmTime))
-	climbed := c.target + (c.target+climbStep)*boldness*float64(elapsed)/float64(climbTime)
+	climbed := c.rate + (c.rate+climbStep)*boldness*float64(elapsed)/float64(climbTime)
 	capacity := c.bits / max(c.busy, 1e-6)
-	c.target = min(c.ceiling, max(MinBitRate, min(climbed, share*capacity, c.rival.limit())))
+	c.rate = min(headroom*c.ceiling, max(MinBitRate, min(climbed, capacity, c.rival.limit())))
 }
 
 // learnLag follows the longer samples, since reports come in batches.
@@ -217,29 +251,41 @@ func (c *Controller) Reported(now time.Time, sequence uint16) {
 	}
 	if c.reportedSince.After(c.heardAt) {
 		c.heardAt = time.Time{}
-		c.target = c.ceiling
+		c.rate = c.ceiling
+		c.queued = 0
 		c.mean = c.ceiling
 	}
 	c.reportedSince = now
 }
 
-func (c *Controller) stalled(now time.Time) bool {
-	return c.oldest != c.next && now.Sub(c.flight[c.oldest%maxFlight].sentAt) > c.lag+c.rival.queue+stallDelay
+// overdue is how long feedback on the oldest packet in flight has been due.
+func (c *Controller) overdue(now time.Time) time.Duration {
+	if c.oldest == c.next || !c.Active() {
+		return 0
+	}
+	return now.Sub(c.flight[c.oldest%maxFlight].sentAt) - c.lag - c.rival.queue
 }
+
+func (c *Controller) stalled(now time.Time) bool { return c.overdue(now) > stallDelay }
+
+// Starved reports whether the link has stalled for so long that even speech should yield.
+func (c *Controller) Starved(now time.Time) bool { return c.overdue(now) > starveDelay }
 
 // Room is how many bytes may leave now. A packet may overdraw it.
 func (c *Controller) Room(now time.Time) int {
 	if !c.Active() {
 		return math.MaxInt
 	}
-	window := max(minWindow, int(c.target/8*(c.lag+c.rival.queue+windowDelay).Seconds()))
+	window := max(minWindow, int(min(c.rate, c.ceiling)/8*(c.lag+c.rival.queue+windowDelay).Seconds()))
 	switch {
 	case !c.stalled(now) && c.inFlight < window:
 		return window - c.inFlight
+	case c.probeLeft > 0:
+		return c.probeLeft
 	case now.Before(c.ProbeAt()):
 		return 0
 	}
-	return 1
+	return probeSize
 }
 
 // ProbeAt is when there is room again, even without feedback.

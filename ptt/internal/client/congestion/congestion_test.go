@@ -37,8 +37,8 @@ func TestNothingIsRestrainedWithoutFeedback(t *testing.T) {
 		p.send()
 	}
 	p.Feedback(p.now, []Arrival{{Sequence: p.sequence + 1}, {Sequence: p.sequence - maxFlight}})
-	if p.Active() || p.Hold(p.now, time.Second) || p.Room(p.now) != math.MaxInt || p.Target() != 1_000_000 {
-		t.Errorf("room %d, target %d", p.Room(p.now), p.Target())
+	if p.Active() || p.Hold(p.now, time.Second) || p.Room(p.now) != math.MaxInt || p.Target(p.now) != 1_000_000 {
+		t.Errorf("room %d, target %d", p.Room(p.now), p.Target(p.now))
 	}
 }
 
@@ -54,11 +54,18 @@ func TestAStallStopsCodingAndIsProbed(t *testing.T) {
 		t.Fatal("not held in a stall")
 	}
 	p.now = p.ProbeAt()
-	if p.Hold(p.now, 0) || !p.Hold(p.now, time.Millisecond) || p.Room(p.now) != 1 {
-		t.Fatal("want one picture coded, and one packet sent")
+	if p.Hold(p.now, 0) || !p.Hold(p.now, time.Millisecond) || !p.Starved(p.now) || p.Target(p.now) > 100_000 {
+		t.Fatalf("want one small picture coded; the target is %d", p.Target(p.now))
+	}
+	sent := 0
+	for ; p.Room(p.now) > 0 && sent < 10; sent++ {
+		p.send()
+	}
+	if sent != 2 {
+		t.Fatalf("the probe has %d packets", sent)
 	}
 	p.flow(1)
-	if p.Hold(p.now, 0) || p.Room(p.now) < minWindow {
+	if p.Hold(p.now, 0) || p.Starved(p.now) || p.Room(p.now) < minWindow {
 		t.Error("still held after feedback on the probe")
 	}
 	if wait := p.ProbeAt().Sub(p.now); wait != lossyProbeInterval {
@@ -71,8 +78,8 @@ func TestAJumpOfThePeersClockIsNoQueue(t *testing.T) {
 	for _, skew := range []time.Duration{0, time.Hour, -18 * time.Hour} {
 		p.skew = skew
 		p.flow(200)
-		if p.Target() != 1_000_000 {
-			t.Errorf("%d bit/s after a jump to %v", p.Target(), skew)
+		if p.Target(p.now) != 1_000_000 {
+			t.Errorf("%d bit/s after a jump to %v", p.Target(p.now), skew)
 		}
 	}
 }

@@ -50,7 +50,7 @@ type rival struct {
 	seenAt time.Time
 }
 
-func (r *rival) observe(now time.Time, queued time.Duration, target float64) {
+func (r *rival) observe(now time.Time, queued time.Duration, target int) {
 	r.queue -= time.Duration(float64(r.queue) * min(1, float64(now.Sub(r.seenAt))/float64(rivalMemory)))
 	r.seenAt = now
 	if queued < jitter {

@@ -3,6 +3,7 @@ package media
 import (
 	"time"
 
+	"bodycam/ptt/internal/client/congestion"
 	"bodycam/ptt/internal/rtp/secure"
 )
 
@@ -87,7 +88,7 @@ func (o *outbox) missedShare(from, to int) float64 {
 // overload looks back from the packet at index, which was missed, for a stretch
 // in which most were. That is a link that has suddenly narrowed, and NACKs show
 // it well before the next report.
-func (o *outbox) overload(index int, since time.Time) (d delivery, ok bool) {
+func (o *outbox) overload(index int, since time.Time) (d congestion.Delivery, ok bool) {
 	const shortest, longest, fewest = 120 * time.Millisecond, 250 * time.Millisecond, 8
 	newest := o.slot(index)
 	first := index
@@ -105,9 +106,9 @@ func (o *outbox) overload(index int, since time.Time) (d delivery, ok bool) {
 	if first == index {
 		return d, false
 	}
-	d = delivery{interval: newest.at.Sub(o.slot(first).at), bytes: newest.total - o.slot(first).total, loss: o.missedShare(first+1, index)}
+	d = congestion.Delivery{Interval: newest.at.Sub(o.slot(first).at), Bytes: newest.total - o.slot(first).total, Loss: o.missedShare(first+1, index)}
 	// A stretch with nothing at all delivered is a fade, which says nothing about the width.
-	return d, d.interval >= shortest && missed >= fewest && d.loss > overloadLoss && d.loss < 1
+	return d, d.Interval >= shortest && missed >= fewest && d.Loss > congestion.OverloadLoss && d.Loss < 1
 }
 
 // discard drops the frames of which nothing has been sealed, and counts them.

@@ -3,6 +3,7 @@ package media
 import (
 	"bodycam/codec/amr"
 	"bodycam/codec/h264"
+	"bodycam/ptt/internal/client/congestion"
 	"bodycam/ptt/internal/proto/sdp"
 )
 
@@ -41,7 +42,7 @@ func (s *Session) Profile() Profile {
 	}
 	for _, limit := range []int{t.bandwidth.VideoBitRate(sdp.Bandwidth{}), t.sessionBandwidth.VideoBitRate(speech)} {
 		if limit > 0 {
-			p.BitRate = min(p.BitRate, max(limit, minBitRate))
+			p.BitRate = min(p.BitRate, max(limit, congestion.MinBitRate))
 		}
 	}
 	return p

@@ -9,19 +9,6 @@ import (
 	rtpx "bodycam/ptt/internal/rtp"
 )
 
-// Congested reports whether the link has no room for another picture. An encoder
-// that leaves pictures uncoded meanwhile can resume without a key frame.
-func (t *Sender) Congested() bool {
-	t.poll()
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.stopped { // The outbox may be the next sender's by now.
-		return false
-	}
-	now := time.Now()
-	return t.pacer.control.Hold(now, t.pacer.outbox.waited(now))
-}
-
 // readArrivals takes either format of feedback on every packet.
 func (t *Sender) readArrivals(format uint8, report []byte, now time.Time) (err error) {
 	t.mu.Lock()
@@ -46,7 +33,7 @@ func (t *Sender) readArrivals(format uint8, report []byte, now time.Time) (err e
 		return err
 	}
 	p.control.Feedback(now, p.arrivals)
-	t.applyRate()
+	t.applyRate(now)
 	t.send(now)
 	return nil
 }

@@ -25,7 +25,7 @@ func (t *Sender) poll() {
 // room, none has lately been lost, and no video is being received.
 func (t *Sender) mayPoll(now time.Time) bool {
 	p := &t.pacer
-	return p.control.Active() && p.told == p.rate.ceiling && p.outbox.sent == p.outbox.end &&
+	return p.control.Active() && p.told == p.ceiling && p.outbox.sent == p.outbox.end &&
 		now.Sub(p.pictureAt) < maxPollGap && now.After(t.speech.repeatUntil) && !t.session.streams.receiving.Load()
 }
 

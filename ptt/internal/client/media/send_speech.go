@@ -18,7 +18,10 @@ type speechState struct {
 	previous    amr.Frame
 	repeatUntil time.Time
 	reported    uint32 // The newest sequence number in a report.
-	buf         [256]byte
+	// requested is the highest mode that the peer wants, and thin is set while the link allows only the lowest.
+	requested uint8
+	thin      bool
+	buf       [256]byte
 }
 
 // Speech sends one frame at once, ahead of any video that is waiting. On a lossy
@@ -32,6 +35,7 @@ func (t *Sender) Speech(frame amr.Frame, captured time.Time) {
 	if t.stopped || !t.profile.Speech || terms == nil {
 		return
 	}
+	t.thinSpeech(t.pacer.control.Starved(now) || t.pacer.reports.Hold(now))
 	// The sound card's clock rules the timestamps, and sender reports relate it
 	// to ours. Only a break in capture moves them by more than a frame.
 	format := t.profile.Format
@@ -80,7 +84,22 @@ func (t *Sender) readSpeechReport(r rtcp.ReceptionReport, now time.Time) {
 func (t *Sender) requestMode(cmr uint8) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if !t.stopped {
+	t.speech.requested = cmr
+	if !t.stopped && !t.speech.thin {
 		t.encoder.SetSpeechMode(t.profile.Format.ModeAtMost(cmr))
 	}
+}
+
+// thinSpeech takes the lowest mode while the link is stalled. All that is said meanwhile
+// queues in the modem, and holds up what is said and seen once the link returns.
+func (t *Sender) thinSpeech(thin bool) {
+	if thin == t.speech.thin {
+		return
+	}
+	t.speech.thin = thin
+	mode := t.speech.requested
+	if thin {
+		mode = 0
+	}
+	t.encoder.SetSpeechMode(t.profile.Format.ModeAtMost(mode))
 }

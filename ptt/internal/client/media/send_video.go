@@ -17,8 +17,6 @@ import (
 const (
 	// maxBacklog is how long a packet may wait before live video starts afresh.
 	maxBacklog = 800 * time.Millisecond
-	// maxStall is how long the interface may hold video back before the rate is cut.
-	maxStall = 250 * time.Millisecond
 	// A packet is resent for a second, at most once in resendGap; maxResends may wait.
 	resendFor  = time.Second
 	resendGap  = 40 * time.Millisecond
@@ -29,13 +27,15 @@ const (
 
 // pacer is the state of video on its way out.
 type pacer struct {
-	outbox    *outbox
-	resends   []int // Indices into the outbox.
-	rate      rateControl
+	outbox  *outbox
+	resends []int // Indices into the outbox.
+	ceiling int
+	// The lower of their two rates holds.
+	reports   *congestion.Reports
 	control   *congestion.Controller
 	arrivals  []congestion.Arrival // Scratch space.
 	told      int                  // The rate that the encoder has.
-	judged    int                  // rate.target when it was last applied.
+	judged    int                  // The reports' target when it was last applied.
 	extension uint8                // The transportID for the frame that is being queued.
 	// abandonedAt is the last deep cut; no packet sent before it is resent.
 	abandonedAt time.Time
@@ -56,18 +56,21 @@ type pacer struct {
 	// The last receiver report: when it came, and the newest packet it covered.
 	reportAt                 time.Time
 	reportIndex, reportTotal int
+	// covered is the index after the newest packet in any report, however soon it came.
+	covered int
 }
 
 func newPacer(box *outbox, ceiling int) pacer {
-	return pacer{outbox: box, rate: newRateControl(ceiling), control: congestion.New(ceiling), told: ceiling, judged: ceiling, awaitKey: true}
+	return pacer{outbox: box, ceiling: ceiling, reports: congestion.NewReports(ceiling), control: congestion.New(ceiling), told: ceiling, judged: ceiling, awaitKey: true}
 }
 
-// pace is that of whichever control sets the rate.
+// pace is that of whichever control is slower.
 func (p *pacer) pace() (rate, burst float64) {
-	if p.control.Target() < p.rate.target {
-		return p.control.Pace(), 2 * maxPacket
+	rate, burst = p.reports.Pace()
+	if slower, smaller := p.control.Pace(); slower < rate {
+		return slower, smaller
 	}
-	return p.rate.pace()
+	return rate, burst
 }
 
 // Video queues one access unit and sends what the pace allows. It does not block.
@@ -279,23 +282,6 @@ func (t *Sender) resendNext(terms *terms, _ time.Time) (size int, err error) {
 	return size, err
 }
 
-// stalled notes that the interface is the bottleneck. That shows here sooner
-// than in any receiver report.
-func (t *Sender) stalled(now time.Time) {
-	p := &t.pacer
-	if p.control.Active() {
-		return
-	}
-	if p.stalledAt.IsZero() {
-		p.stalledAt = now
-		p.stalledTotal = p.total
-	} else if d := now.Sub(p.stalledAt); d > maxStall {
-		p.rate.cut(now, int(float64((p.total-p.stalledTotal)*8)/d.Seconds()))
-		p.stalledAt = time.Time{}
-		t.applyRate()
-	}
-}
-
 // lookUp finds a packet that has been sent, by its sequence number.
 func (t *Sender) lookUp(sequence uint16) (index int, ok bool) {
 	index, ok = t.pacer.outbox.find(int(t.video.header.SequenceNumber - 1 - sequence))
@@ -322,9 +308,9 @@ func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
 		return
 	}
 	t.speech.repeatUntil = now.Add(repeatFor) // Speech shares the link, and its report may be far off.
-	if d, overloaded := p.outbox.overload(newest, p.rate.cutAt); overloaded {
-		p.rate.cut(now, d.rate())
-		t.applyRate()
+	if d, overloaded := p.outbox.overload(newest, p.reports.CutAt()); overloaded {
+		p.reports.Cut(now, d.Rate())
+		t.applyRate(now)
 	}
 	t.send(now)
 }
@@ -339,60 +325,4 @@ func (p *pacer) resend(index int, now time.Time) {
 		s.resentAt = now
 		p.resends = append(p.resends, index)
 	}
-}
-
-func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
-	p := &t.pacer
-	index, ok := t.lookUp(uint16(r.LastSequenceNumber))
-	if !ok || index < p.reportIndex {
-		return
-	}
-	t.video.heard(now)
-	p.control.Reported(now, uint16(r.LastSequenceNumber))
-	since := p.reportAt
-	newest := p.outbox.slot(index)
-	if since.IsZero() {
-		since = t.began
-	}
-	d := delivery{
-		interval: now.Sub(since), packets: index + 1 - p.reportIndex, bytes: newest.total - p.reportTotal, age: now.Sub(newest.at),
-		// The report counts what was resent as received, which would hide congestion.
-		loss: max(float64(r.FractionLost)/256, p.outbox.missedShare(p.reportIndex, index)),
-	}
-	if index+1 < p.outbox.sent && !p.control.Active() {
-		d.lag = now.Sub(p.outbox.slot(index + 1).at)
-	}
-	if d.interval < reportInterval/2 { // Too short to measure a rate over.
-		return
-	}
-	// A report on packets from before the last cut is no new congestion.
-	stale := p.outbox.slot(p.reportIndex).at.Before(p.rate.cutAt) && now.Sub(p.rate.cutAt) < 3*settle
-	p.reportAt = now
-	p.reportIndex = index + 1
-	p.reportTotal = newest.total
-	if stale {
-		p.rate.refine(now, d)
-	} else {
-		p.rate.observe(now, d)
-	}
-	t.applyRate()
-}
-
-// applyRate tells the encoder of a change worth making. After a deep cut by the
-// reports the backlog would take seconds at the new rate, so video starts afresh.
-func (t *Sender) applyRate() {
-	p := &t.pacer
-	target := min(p.rate.target, p.control.Target())
-	slight := target > p.told && target < p.told*21/20 && target != p.rate.ceiling
-	if target != p.told && !slight {
-		t.encoder.SetBitRate(target)
-		p.told = target
-	}
-	if p.rate.target < p.judged/2 {
-		t.restartVideo()
-		p.awaitKey = true
-		p.abandonedAt = p.rate.cutAt
-		t.encoder.KeyFrame()
-	}
-	p.judged = p.rate.target
 }

@@ -83,6 +83,7 @@ func (s *Session) Transmit(audioSSRC, videoSSRC uint32, encode func(*Sender) Enc
 		started: make(chan struct{}), wake: wake.New(), done: make(chan struct{}),
 		audio:      s.newTrack(&s.audio, audioSSRC, p.Format.Format.Band.SampleRate()),
 		video:      s.newTrack(&s.video, videoSSRC, rtpx.VideoClock),
+		speech:     speechState{requested: p.Format.Format.Band.TopMode()},
 		pacer:      newPacer(s.outbox, p.BitRate),
 		packetizer: h264.Packetizer{MaxPayload: MaxPayload, SingleNAL: p.SingleNAL},
 	}
@@ -211,7 +212,7 @@ func (track *outTrack) heard(now time.Time) {
 func (t *Sender) BitRate() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return min(t.pacer.rate.target, t.pacer.control.Mean())
+	return min(t.pacer.reports.Target(), t.pacer.control.Mean())
 }
 
 // wrote accounts for a packet that has left, and follows it with a sender report

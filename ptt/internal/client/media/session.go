@@ -253,25 +253,30 @@ func (s *Session) deliverControl(packet []byte, mbms bool) (err error) {
 
 func (s *Session) deliverRTCP(kind sdp.Kind, datagram []byte) (err error) {
 	now := time.Now()
+	sender := s.sender.Load()
+	empty := true
 	for packet, bad := range wire.Packets(datagram) {
-		if bad == nil {
-			bad = s.deliverReport(kind, packet, now)
+		if bad != nil {
+			return bad
 		}
-		err = cmp.Or(err, bad)
+		var header rtcp.Header
+		_ = header.Unmarshal(packet) // wire.Packets has checked it.
+		if header.Type == rtcp.TypeSourceDescription || (header.Type == rtcp.TypeReceiverReport && header.Count == 0) {
+			continue
+		}
+		empty = false
+		err = cmp.Or(err, s.deliverReport(kind, header, packet, now))
+	}
+	if empty && kind == sdp.Video && sender != nil {
+		sender.readEmptyReport(now)
 	}
 	return err
 }
 
-// deliverReport takes one RTCP packet. Those that come with every report of arrivals
-// are read without allocating.
-func (s *Session) deliverReport(kind sdp.Kind, packet []byte, now time.Time) error {
-	var header rtcp.Header
-	_ = header.Unmarshal(packet) // wire.Packets has checked it.
+// deliverReport takes one RTCP packet. Feedback on every packet is read without allocating.
+func (s *Session) deliverReport(kind sdp.Kind, header rtcp.Header, packet []byte, now time.Time) error {
 	sender := s.sender.Load()
-	switch {
-	case header.Type == rtcp.TypeSourceDescription, header.Type == rtcp.TypeReceiverReport && header.Count == 0:
-		return nil
-	case header.Type == rtcp.TypeTransportSpecificFeedback && (header.Count == rtcp.FormatCCFB || header.Count == rtcp.FormatTCC):
+	if header.Type == rtcp.TypeTransportSpecificFeedback && (header.Count == rtcp.FormatCCFB || header.Count == rtcp.FormatTCC) {
 		if sender == nil || kind != sdp.Video {
 			return nil
 		}

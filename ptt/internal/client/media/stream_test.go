@@ -12,6 +12,7 @@ import (
 
 	"bodycam/codec/amr"
 	"bodycam/codec/h264"
+	"bodycam/ptt/internal/client/congestion"
 	"bodycam/ptt/internal/proto/sdp"
 	"bodycam/ptt/internal/proto/wire"
 )
@@ -152,7 +153,7 @@ func FuzzPackets(f *testing.F) {
 			b.deliver(l.kind, first, l.terms.Load().formats, false)
 			b.deliver(l.kind, second, l.terms.Load().formats, true)
 		}
-		if rate := sender.BitRate(); rate < minBitRate || rate > 1_000_000 {
+		if rate := sender.BitRate(); rate < congestion.MinBitRate || rate > 1_000_000 {
 			t.Errorf("the rate became %d", rate)
 		}
 	})

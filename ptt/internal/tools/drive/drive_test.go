@@ -43,8 +43,29 @@ func TestThePictureIsUsableBesideAnUpload(t *testing.T) {
 	}
 }
 
+// The bounds are a little short of today's figures, so that a change that harms them is noticed.
+func TestADriveStaysFresh(t *testing.T) {
+	trace := Generate(101, 120)
+	reference := Play(Scene{Trace: trace, Sender: Ideal})[0]
+	for sender, allowed := range map[Sender]Figures{
+		EveryPacket:  {Stale: 0.015, Kbps: 0.85, Speech: 0.015},
+		ReportsAlone: {Stale: 0.06, Kbps: 0.6, Speech: 0.08},
+	} {
+		f := Play(Scene{Trace: trace, Sender: sender})[0]
+		if f.Stale > reference.Stale+allowed.Stale || f.Kbps < reference.Kbps*allowed.Kbps || f.Speech < reference.Speech-allowed.Speech {
+			t.Errorf("%s: %+v, beside %+v", sender, f, reference)
+		}
+	}
+}
+
+func TestAWindowPastTheEndIsRefused(t *testing.T) {
+	if window, err := Steady(1_000_000, 10).Window(10, 60); err == nil {
+		t.Errorf("got %v", window)
+	}
+}
+
 func TestABadTraceIsRefused(t *testing.T) {
-	for _, text := range []string{"", "0\n", "5\n4\n2000\n", "-1\n2000\n", "1.5\n2000\n", "99999999999\n"} {
+	for _, text := range []string{"", "0\n", "5\n4\n2000\n", "-1\n2000\n", "1.5\n2000\n", "99999999999\n", strings.Repeat("1", 100_000)} {
 		if _, err := ReadTrace(strings.NewReader(text)); err == nil {
 			t.Errorf("%q was taken", text)
 		}

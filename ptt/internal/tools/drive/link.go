@@ -16,7 +16,8 @@ func clock(ms int) time.Time { return time.UnixMilli(int64(ms)) }
 
 // Scene is what shares a link.
 type Scene struct {
-	Trace Trace
+	Trace  Trace
+	Sender Sender
 	// Cameras start five seconds apart. 0 is one.
 	Cameras int
 	// Upload adds a TCP upload, which heeds only loss.
@@ -39,11 +40,19 @@ type link struct {
 	queue          []datagram
 	queued, buffer int
 	credit         int
-	// later holds what is due at each millisecond.
-	later map[int][]func()
+	// later holds what is due, in order: all takes the same time to arrive.
+	later []event
 }
 
-func (l *link) at(ms int, event func()) { l.later[ms] = append(l.later[ms], event) }
+type event struct {
+	ms     int
+	happen func(ms int)
+}
+
+// cross has something happen at the other end, after the link's delay.
+func (l *link) cross(ms int, happen func(ms int)) {
+	l.later = append(l.later, event{ms + oneWay, happen})
+}
 
 func (l *link) send(d datagram) {
 	if l.buffer == 0 || l.queued+d.size <= l.buffer {
@@ -67,15 +76,14 @@ func (l *link) step(ms int) {
 		l.queue = l.queue[1:]
 		l.queued -= d.size
 		l.credit -= d.size
-		l.at(ms+oneWay, func() { d.arrive(ms + oneWay) })
+		l.cross(ms, d.arrive)
 	}
 	if len(l.queue) == 0 {
 		l.credit = 0
 	}
-	for _, event := range l.later[ms] {
-		event()
+	for ; len(l.later) > 0 && l.later[0].ms <= ms; l.later = l.later[1:] {
+		l.later[0].happen(ms)
 	}
-	delete(l.later, ms)
 }
 
 // upload is TCP's congestion avoidance (RFC 5681).
@@ -94,13 +102,13 @@ func (u *upload) step() {
 		segment := u.sent
 		u.link.send(datagram{
 			size:   slotBytes,
-			arrive: func(ms int) { u.link.at(ms+oneWay, u.acknowledge) },
+			arrive: func(ms int) { u.link.cross(ms, u.acknowledge) },
 			drop:   func() { u.lose(segment) },
 		})
 	}
 }
 
-func (u *upload) acknowledge() {
+func (u *upload) acknowledge(int) {
 	u.inFlight--
 	u.window += 1 / u.window
 }
@@ -115,11 +123,11 @@ func (u *upload) lose(segment int) {
 
 // Play returns what each camera's viewer got. The trace must not be empty.
 func Play(scene Scene) (figures []Figures) {
-	l := &link{slots: scene.Trace, end: scene.Trace[len(scene.Trace)-1] + 1, buffer: scene.Buffer, later: map[int][]func(){}}
+	l := &link{slots: scene.Trace, end: scene.Trace[len(scene.Trace)-1] + 1, buffer: scene.Buffer}
 	tcp := upload{link: l, window: 10}
 	var cameras []*camera
 	for i := range cmp.Or(scene.Cameras, 1) {
-		cameras = append(cameras, newCamera(l, i*5011-warmUp))
+		cameras = append(cameras, &camera{link: l, start: i*5011 - warmUp, sender: scene.Sender.on(l, uint64(len(scene.Trace)+i))})
 	}
 	for ms := -warmUp; ms < l.end+coolDown; ms++ {
 		for _, c := range cameras {

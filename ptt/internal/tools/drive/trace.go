@@ -1,5 +1,5 @@
-// Package drive plays a mobile uplink to the congestion controller in simulated
-// time. The controller is the product's. The link, the encoder, the pacer and the
+// Package drive plays a mobile uplink to the rate controls in simulated
+// time. They are the product's. The link, the encoder, the pacer and the
 // peer are models, which docs/performance.md describes.
 package drive
 
@@ -17,7 +17,8 @@ import (
 const (
 	// slotBytes may cross the link at each entry of a trace.
 	slotBytes = 1500
-	// A trace lasts at most a day, and has at most maxSlots entries.
+	// A trace lasts from a second to a day, and has at most maxSlots entries.
+	shortest       = 1000
 	maxMillisecond = 24 * 3600 * 1000
 	maxSlots       = 20_000_000
 )
@@ -45,23 +46,30 @@ func ReadTrace(r io.Reader) (Trace, error) {
 		trace = append(trace, ms)
 		previous = ms
 	}
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return nil, errors.New("a line is far too long; want one millisecond on each")
+	}
 	if err := lines.Err(); err != nil {
 		return nil, err
 	}
-	if previous < 1000 {
+	if previous < shortest {
 		return nil, errors.New("a trace must last at least a second")
 	}
 	return trace, nil
 }
 
 // Window returns so many seconds from start on, or as many as there are.
-func (t Trace) Window(start, seconds int) (window Trace) {
+func (t Trace) Window(start, seconds int) (Trace, error) {
+	var window Trace
 	for _, ms := range t {
 		if ms >= start*1000 && ms < (start+seconds)*1000 {
 			window = append(window, ms-start*1000)
 		}
 	}
-	return window
+	if len(window) == 0 || window[len(window)-1] < shortest {
+		return nil, fmt.Errorf("the %d s from %d s on hold less than a second of the trace, which ends at %d s", seconds, start, t[len(t)-1]/1000)
+	}
+	return window, nil
 }
 
 // Steady is a link of a constant rate.

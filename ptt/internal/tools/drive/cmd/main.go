@@ -4,7 +4,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"regexp"
@@ -13,11 +12,11 @@ import (
 	"bodycam/ptt/internal/tools/drive"
 )
 
-// The budgets, for the mean of the recorded drives that docs/performance.md names.
-const (
-	maxStale  = 0.06
-	minKbps   = 700
-	minSpeech = 0.91
+// The budgets are for the mean of the recorded drives that docs/performance.md names. With
+// receiver reports alone, they are the figures of release df66519 on those drives.
+var (
+	everyPacketBudget  = drive.Figures{Stale: 0.06, Kbps: 700, Speech: 0.91}
+	reportsAloneBudget = drive.Figures{Stale: 0.093, Kbps: 488, Speech: 0.857}
 )
 
 func main() {
@@ -37,11 +36,7 @@ func main() {
 			traces = append(traces, drive.Generate(seed, 120))
 		}
 	}
-	mean := printDrives(names, traces)
-	if len(os.Args) > 1 {
-		fmt.Printf("| Budget | at most %.0f%%: %s | at least %d: %s | at least %.0f%%: %s | | |\n",
-			100*maxStale, verdict(mean.Stale <= maxStale), minKbps, verdict(mean.Kbps >= minKbps), 100*minSpeech, verdict(mean.Speech >= minSpeech))
-	}
+	printDrives(names, traces)
 	printSharing()
 }
 
@@ -64,11 +59,7 @@ func load(argument string) (drive.Trace, error) {
 	}
 	start, _ := strconv.Atoi(window[2]) // The pattern admits only numbers.
 	seconds, _ := strconv.Atoi(window[3])
-	trace = trace.Window(start, seconds)
-	if len(trace) == 0 {
-		return nil, errors.New("nothing crosses the link in that window")
-	}
-	return trace, nil
+	return trace.Window(start, seconds)
 }
 
 func verdict(met bool) string {
@@ -78,18 +69,38 @@ func verdict(met bool) string {
 	return "**missed**"
 }
 
-func printDrives(names []string, traces []drive.Trace) (mean drive.Figures) {
-	fmt.Println("\n| Simulated uplink | Stale | Timely video, kbit/s | Speech in time | Age, 95% | Frames/s |\n| --- | --- | --- | --- | --- | --- |")
+func printDrives(names []string, traces []drive.Trace) {
+	fmt.Println("\nEvery row is simulated, in this run. The rate controls are the product's; the link, the encoder and the server are models.")
+	fmt.Println("\n| Uplink | Sender | Stale | Timely video, kbit/s | Speech in time |\n| --- | --- | --- | --- | --- |")
+	means := map[drive.Sender]drive.Figures{}
 	count := float64(len(traces))
 	for i, trace := range traces {
-		f := drive.Play(drive.Scene{Trace: trace})[0]
-		fmt.Printf("| %s | %.1f%% | %.0f | %.1f%% | %.2f s | %.0f |\n", names[i], 100*f.Stale, f.Kbps, 100*f.Speech, f.Age95.Seconds(), f.FPS)
-		mean.Stale += f.Stale / count
-		mean.Kbps += f.Kbps / count
-		mean.Speech += f.Speech / count
+		for _, sender := range []drive.Sender{drive.EveryPacket, drive.ReportsAlone, drive.Ideal} {
+			f := drive.Play(drive.Scene{Trace: trace, Sender: sender})[0]
+			fmt.Printf("| %s | %s | %.1f%% | %.0f | %.1f%% |\n", names[i], sender, 100*f.Stale, f.Kbps, 100*f.Speech)
+			mean := means[sender]
+			mean.Stale += f.Stale / count
+			mean.Kbps += f.Kbps / count
+			mean.Speech += f.Speech / count
+			means[sender] = mean
+		}
 	}
-	fmt.Printf("| Mean | %.1f%% | %.0f | %.1f%% | | |\n", 100*mean.Stale, mean.Kbps, 100*mean.Speech)
-	return mean
+	fmt.Println("\n| Mean of those drives, simulated | Budget | Figure | Peer: the reference sender | Result |\n| --- | --- | --- | --- | --- |")
+	printBudget(drive.EveryPacket, everyPacketBudget, means)
+	printBudget(drive.ReportsAlone, reportsAloneBudget, means)
+	fmt.Println("\nThe budgets were set for three recorded drives, and a poorer link misses them with any sender. " +
+		"Chromium's WebRTC is not run here, so the budget of being no staler than it is not judged.")
+}
+
+func printBudget(sender drive.Sender, budget drive.Figures, means map[drive.Sender]drive.Figures) {
+	ours := means[sender]
+	peer := means[drive.Ideal]
+	fmt.Printf("| Stale, %s | at most %.1f%% | %.1f%% | %.1f%% | %s |\n",
+		sender, 100*budget.Stale, 100*ours.Stale, 100*peer.Stale, verdict(ours.Stale <= budget.Stale))
+	fmt.Printf("| Timely video in kbit/s, %s | at least %.0f | %.0f | %.0f | %s |\n",
+		sender, budget.Kbps, ours.Kbps, peer.Kbps, verdict(ours.Kbps >= budget.Kbps))
+	fmt.Printf("| Speech in time, %s | at least %.1f%% | %.1f%% | %.1f%% | %s |\n",
+		sender, 100*budget.Speech, 100*ours.Speech, 100*peer.Speech, verdict(ours.Speech >= budget.Speech))
 }
 
 func printSharing() {

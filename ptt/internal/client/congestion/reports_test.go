@@ -1,10 +1,12 @@
-package media
+package congestion
 
 import (
 	"math/rand/v2"
 	"testing"
 	"time"
 )
+
+const reportInterval = 500 * time.Millisecond
 
 // narrowLink is a bottleneck with a queue of the given length and random loss.
 type narrowLink struct {
@@ -16,23 +18,23 @@ type narrowLink struct {
 }
 
 // carry sends rate for one report's interval.
-func (l *narrowLink) carry(rate int) delivery {
+func (l *narrowLink) carry(rate int) Delivery {
 	offered, room := float64(rate)*reportInterval.Seconds(), float64(l.capacity)*reportInterval.Seconds()
 	l.queued += offered
 	passed := min(l.queued, room)
 	l.queued -= passed
 	overflow := max(0, l.queued-float64(l.capacity)*l.buffer.Seconds())
 	l.queued -= overflow
-	d := delivery{interval: reportInterval, bytes: int(passed+overflow) / 8, lag: 50*time.Millisecond + time.Duration(l.queued/float64(l.capacity)*1e9)}
-	d.age = d.lag
-	d.packets = max(8, d.bytes/1000)
-	lost := overflow / (passed + overflow) * float64(d.packets)
-	for range d.packets {
+	d := Delivery{Interval: reportInterval, Bytes: int(passed+overflow) / 8, Lag: 50*time.Millisecond + time.Duration(l.queued/float64(l.capacity)*1e9)}
+	d.Age = d.Lag
+	d.Packets = max(8, d.Bytes/1000)
+	lost := overflow / (passed + overflow) * float64(d.Packets)
+	for range d.Packets {
 		if l.random.Float64() < l.loss {
 			lost++
 		}
 	}
-	d.loss = min(1, lost/float64(d.packets))
+	d.Loss = min(1, lost/float64(d.Packets))
 	return d
 }
 
@@ -49,7 +51,7 @@ func TestRateFollowsTheLink(t *testing.T) {
 		{"narrow and lossy", narrowLink{capacity: 400_000, buffer: time.Second / 5, loss: 0.05}, 200_000, 400_000},
 	} {
 		c.link.random = rand.New(rand.NewPCG(1, 2))
-		r, now, sum := newRateControl(ceiling), time.Now(), 0
+		r, now, sum := NewReports(ceiling), time.Now(), 0
 		run := func(reports int) {
 			for sum = 0; reports > 0; reports-- {
 				now = now.Add(reportInterval)
@@ -69,10 +71,27 @@ func TestRateFollowsTheLink(t *testing.T) {
 }
 
 func TestACutMeasuredAcrossTheNarrowingIsCorrected(t *testing.T) {
-	r, now := newRateControl(1_500_000), time.Now()
-	r.observe(now, delivery{interval: reportInterval, packets: 51, bytes: 57_279, loss: 0.27})
-	r.refine(now.Add(reportInterval), delivery{interval: reportInterval, packets: 62, bytes: 64_806, loss: 0.72})
+	r, now := NewReports(1_500_000), time.Now()
+	r.observe(now, Delivery{Interval: reportInterval, Packets: 51, Bytes: 57_279, Loss: 0.27})
+	r.refine(now.Add(reportInterval), Delivery{Interval: reportInterval, Packets: 62, Bytes: 64_806, Loss: 0.72})
 	if r.target < 200_000 || r.target > 290_000 {
 		t.Errorf("%d bit/s on a link that delivered 290,000", r.target)
+	}
+}
+
+func TestAQueuePausesCodingUntilShortlyBeforeTheNextReport(t *testing.T) {
+	r := NewReports(1_500_000)
+	now := time.Now()
+	r.Overdue(now, 5*time.Second)
+	if r.Hold(now) {
+		t.Error("held before the path's own delay is known")
+	}
+	r.Report(now, Delivery{Interval: reportInterval, Packets: 80, Bytes: 90_000, Age: 600 * time.Millisecond, Lag: 600 * time.Millisecond})
+	if r.Hold(now) {
+		t.Error("a long path was taken for a queue")
+	}
+	r.Overdue(now, 5*time.Second)
+	if !r.Hold(now.Add(reportInterval/2)) || r.Hold(now.Add(reportInterval)) {
+		t.Errorf("held for %v", r.holdUntil.Sub(now))
 	}
 }
