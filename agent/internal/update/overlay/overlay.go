@@ -36,6 +36,8 @@ var pinned = []string{
 	"update.ca_file", "update.cert_file", "update.key_file", "update.insecure", "update.config_keys_file", "update.config_only",
 	// A restart leaves the SIM unlocked and the data call up, so no trial would find these wrong.
 	"modem.pin", "modem.user", "modem.password", "modem.auth",
+	// refusePrograms also finds this in a configuration that an earlier version stored.
+	"camera.command",
 }
 
 // plainALSA matches a sound device's name with simple arguments. Any other could run
