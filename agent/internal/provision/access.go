@@ -67,7 +67,7 @@ func (a access) grantTree(dir string) error {
 	defer root.Close()
 	err = fs.WalkDir(root.FS(), ".", func(name string, _ fs.DirEntry, err error) error {
 		if err == nil {
-			err = root.Lchown(name, a.uid, a.gid)
+			err = a.giveIn(root, name)
 		}
 		if errors.Is(err, fs.ErrNotExist) { // A running agent has removed it.
 			return nil
@@ -75,6 +75,18 @@ func (a access) grantTree(dir string) error {
 		return err
 	})
 	return errors.Join(err, root.Chmod(".", a.forFolder().mode))
+}
+
+// giveIn leaves alone what the user has already, as on a card that cannot change owners.
+func (o owner) giveIn(root *os.Root, name string) error {
+	info, err := root.Lstat(name)
+	if err != nil {
+		return err
+	}
+	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) == o.uid {
+		return nil
+	}
+	return root.Lchown(name, o.uid, o.gid)
 }
 
 // makeFolder makes dir, and any that are missing above it, for files of that access.
