@@ -98,7 +98,7 @@ test-s3:
 
 soak:
 	@$(DEPS) build test arm64 board
-	$(TEST) -count=1 -timeout 120m -p 1 -v -tags soak ./build/e2e/evidence/ ./build/e2e/soak/
+	$(TEST) -count=1 -timeout 120m -p 1 -v -tags soak ./build/e2e/evidence/ ./build/e2e/soak/ ./build/e2e/network/
 	$(TEST) -count=1 -timeout 30m -v -tags soak -run '^TestShiftOf|^TestKillsRepeatNoNonce' ./ptt/ ./agent/internal/app/ ./modem/ ./ptt/internal/client/media/ ./ptt/internal/network/control/
 	$(TEST) -count=1 -timeout 60m ./agent/internal/shift/ -shifts 1000000
 	$(TEST) -count=1 -timeout 20m -v -tags board,soak -run '^TestLibcamera$$' ./build/e2e/board/
