@@ -55,6 +55,7 @@ func (b *bench) allocated(address string) float64 {
 func (b *bench) idle() {
 	const window = 3 * time.Second
 	scene := b.makeScene(i420, int(time.Duration(b.rounds)*window/b.clip.duration())+1)
+	defer scene.file.Close()
 	c := startSecureCall(b.t, scene.cameraSection()+microphoneSection(b.speech))
 	p := startPeer(b.t, []string{scene.camera(), "fakesink async=false"})
 	var encoded int

@@ -63,6 +63,7 @@ var suites = []suite{
 	{"protected", buildKeyBenchmarks, (*bench).protectedLatency},
 	{"idle", nil, (*bench).idle},
 	{"size", buildARM64Agent, (*bench).size},
+	{"arm64", buildCounters, (*bench).countInstructions},
 }
 
 func main() {

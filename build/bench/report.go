@@ -79,7 +79,7 @@ func newReport() *report {
 			"kB/s to storage", "Resident MiB", "Luma PSNR, bit rate and dropped frames"}},
 		instructions: table{columns: []string{"One second of work on ARM64", "Ratio of instructions",
 			"Ours, millions", "NEON", "Picture", "GStreamer's, millions", "NEON", "Picture"}},
-		functions: table{columns: []string{"Work", "Our functions with the most instructions (and how many of those are NEON)"}},
+		functions: table{columns: []string{"Work", "Our functions with 4% of the instructions or more, and their NEON share"}},
 	}
 }
 

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -52,7 +51,7 @@ func (b *bench) shift() {
 				b.raceState(s, scene, rounds)
 			}
 		}
-		must(b.t, os.Remove(scene.path))
+		must(b.t, scene.file.Close())
 	}
 }
 

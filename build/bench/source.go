@@ -2,9 +2,12 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"bodycam/build/internal/rig"
 )
@@ -32,22 +35,25 @@ var (
 type scene struct {
 	source
 	path string
+	file *os.File
 	// truth is what the pictures should look like.
 	truth *clip
 }
 
 // makeScene repeats the clip to last for so many rounds and their start, as GStreamer
-// cannot loop a file at no cost. The file is large, so remove it after use.
+// cannot loop a file at no cost. The file is large and in memory, so close it after use.
 func (b *bench) makeScene(s source, rounds int) scene {
-	sc := scene{source: s, path: filepath.Join(b.t.TempDir(), "clip.yuv"), truth: b.clip}
+	fd, err := unix.MemfdCreate("scene", unix.MFD_CLOEXEC)
+	must(b.t, err)
+	sc := scene{source: s, path: filepath.Join(b.t.TempDir(), "clip.yuv"), file: os.NewFile(uintptr(fd), "scene"), truth: b.clip}
+	must(b.t, os.Symlink(fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), fd), sc.path))
 	filter := "null"
 	if s.still {
 		filter = "trim=end_frame=1,loop=loop=-1:size=1,noise=alls=3:allf=t"
 		sc.truth = b.clip.firstPicture()
 	}
 	rig.Run(b.t, "ffmpeg", "-v", "error", "-stream_loop", "-1", "-i", b.clip.path, "-vf", filter, "-fps_mode", "passthrough",
-		"-frames:v", fmt.Sprint((rounds+1)*len(b.clip.frames)), "-pix_fmt", s.ffmpegFormat, "-f", "rawvideo", sc.path)
-	rig.Run(b.t, "sync", sc.path) // or the kernel would write it out during the race
+		"-frames:v", fmt.Sprint((rounds+1)*len(b.clip.frames)), "-pix_fmt", s.ffmpegFormat, "-f", "rawvideo", "-y", sc.path)
 	return sc
 }
 
