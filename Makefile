@@ -68,6 +68,7 @@ fixtures:
 test-board:
 	@$(DEPS) build arm64 board
 	$(TEST) -count=1 -timeout 20m -tags board ./build/e2e/board/
+	$(TEST) -count=1 -tags board ./build/bench/
 
 # The identity server that the log-in is tested against.
 $(OIDC):
