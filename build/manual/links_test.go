@@ -119,3 +119,20 @@ func TestBrokenReferencesAreFound(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestTheReadmeListsEveryPage(t *testing.T) {
+	tree := os.DirFS(root(t))
+	readme, err := fs.ReadFile(tree, "README.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	pages, err := fs.Glob(tree, "docs/*.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, page := range pages {
+		if !slices.Contains(references("README.md", string(readme)), page) {
+			t.Errorf("README.md has no link to %s", page)
+		}
+	}
+}
