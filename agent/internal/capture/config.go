@@ -30,8 +30,8 @@ const (
 
 // CameraConfig is the [camera] section.
 type CameraConfig struct {
-	// A V4L2 device, "libcamera", "command", a named pipe, "file:clip.y4m", "file:clip.h264" or
-	// "pattern". Required.
+	// A V4L2 device, "libcamera", "command", a named pipe, "file:clip.y4m", "file:clip.h264",
+	// "file:clip.yuv" or "pattern". Required.
 	Source string `toml:"source"`
 	// The program and its arguments, for the source "command".
 	Command []string `toml:"command"`
