@@ -6,6 +6,7 @@ __thread bridge *bridge_at_work;
 
 static int initialize(bridge *b)
 {
+	b->allocating_keys = false;
 	bridge_at_work = b->uses_inter ? b : NULL;
 	int err = (*b->engine)->initialize(b->engine, &b->params);
 	bridge_at_work = NULL;
@@ -78,24 +79,26 @@ static int encode_in_library(bridge *b, const picture *source, int qp, bool key)
 		.width = b->params.width,
 		.height = b->params.height,
 	};
-	bridge_at_work = b->uses_inter ? b : NULL;
-	err = methods->encode(b->engine, &input, &b->output);
-	bridge_at_work = NULL;
-	if (err)
+	if ((err = methods->encode(b->engine, &input, &b->output)))
 		return err;
 	// The layers follow one another in one buffer.
 	b->unit = b->output.layer[0].data;
 	b->size = b->output.bytes;
-	if (b->uses_inter)
-		inter_follow_key(&b->inter, b->key, b->spare);
 	return 0;
 }
 
 int bridge_encode(bridge *b, uint8_t *y, uint8_t *cb, uint8_t *cr, int luma_stride, int chroma_stride, int qp, bool key)
 {
 	picture source = {{y, cb, cr}, {luma_stride, chroma_stride, chroma_stride}};
-	if (key || !b->uses_inter)
+	if (!b->uses_inter)
 		return encode_in_library(b, &source, qp, key);
+	if (key) {
+		bridge_at_work = b;
+		int err = encode_in_library(b, &source, qp, key);
+		bridge_at_work = NULL;
+		inter_follow_key(&b->inter, b->key, b->spare);
+		return err;
+	}
 	b->unit = b->inter.unit;
 	b->size = inter_encode(&b->inter, &source, qp);
 	return b->size ? 0 : OH_OUT_OF_MEMORY;

@@ -13,6 +13,7 @@ typedef struct {
 	inter_coder inter;
 	// Two of the library's pictures, as wrap.c has seen them.
 	picture key, spare;
+	bool allocating_keys;
 
 	// The access unit of the last bridge_encode.
 	const uint8_t *unit;

@@ -69,7 +69,7 @@ func TestLibraryHasEverySymbolThatIsUsed(t *testing.T) {
 		}
 		header, _ := peer.Run(t, nil, "gcc", "-E", "-ffreestanding", build.compilerFlag, "library.h")
 		joined := strings.ReplaceAll(string(header), `" "`, "")
-		expect(`__asm__\("(?:__real_)?(\w+)"\)`, []byte(joined), `\d+`)
+		expect(`__asm__\("(\w+)"\)`, []byte(joined), `\d+`)
 		// Only a call from another object file can be wrapped.
 		expect(`--wrap=(\w+)`, readFile(t, "wrap.go"), "UND")
 	}

@@ -23,7 +23,7 @@ typedef struct {
 	int stride[3];
 } picture;
 
-// The start of the library's SPicture.
+// The start of the library's SPicture. It frees only the memory.
 typedef struct {
 	void *memory;
 	picture picture;
@@ -39,7 +39,7 @@ typedef struct {
 uint32_t oh_processor(int *cores) SYMBOL("WelsCPUFeatureDetect");
 void oh_choose_extenders(oh_extenders *, uint32_t processor) SYMBOL("InitExpandPictureFunc");
 void oh_extend(uint8_t *plane[3], int width, int height, int stride[3], oh_extender *luma, oh_extender *chroma[2])
-	SYMBOL("__real_ExpandReferencingPicture");
+	SYMBOL("ExpandReferencingPicture");
 
 // Motion compensation. It takes only the fraction from x and y.
 

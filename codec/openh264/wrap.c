@@ -11,34 +11,53 @@
 #define REAL(name) PASTE(__real_, name)
 #define DECLARE_REAL __attribute__((weak))
 
-// This gives a coded picture its border, so it shows where the key frame is.
-void WRAP(ExpandReferencingPicture)(uint8_t *plane[3], int width, int height, int stride[3], oh_extender *luma, oh_extender *chroma[2])
-{
-	oh_extend(plane, width, height, stride, luma, chroma);
-	if (bridge_at_work)
-		bridge_at_work->key = (picture){{plane[0], plane[1], plane[2]}, {stride[0], stride[1], stride[2]}};
-}
-
-// The last picture that is allocated without room for motion takes the copy of the
-// input. Between key frames it is free, which saves the memory of another.
+// The library allocates the pictures that it codes into, with room for their motion,
+// and then those for copies of the input, of which it uses the last. As key frames
+// refer to nothing, they can all be coded into one picture. The input's is free
+// between them. So two pictures become resident, and serve predicted frames too.
 #define ALLOCATE_PICTURE _ZN7WelsEnc12AllocPictureEPN10WelsCommon12CMemoryAlignEiibi
 DECLARE_REAL oh_stored_picture *REAL(ALLOCATE_PICTURE)(void *, int, int, bool, int);
 
 oh_stored_picture *WRAP(ALLOCATE_PICTURE)(void *allocator, int width, int height, bool with_motion, int features)
 {
 	oh_stored_picture *stored = REAL(ALLOCATE_PICTURE)(allocator, width, height, with_motion, features);
-	if (bridge_at_work && stored && !with_motion)
-		bridge_at_work->spare = stored->picture;
+	bridge *b = bridge_at_work;
+	if (!b || !stored)
+		return stored;
+	if (!with_motion)
+		b->spare = stored->picture;
+	else if (b->allocating_keys)
+		stored->picture = b->key;
+	else
+		b->key = stored->picture;
+	b->allocating_keys = with_motion;
 	return stored;
 }
 
-// This keeps the last input, at the cost of one more picture, for predicted frames.
+// These serve only the library's own predicted frames. The first two keep the last
+// input and compare the next with it, which takes another picture. The third fills
+// half a megabyte with the costs of motion vectors.
 #define KEEP_INPUT _ZN7WelsEnc15CWelsPreProcess21UpdateSpatialPicturesEPNS_13TagWelsEncCtxEPNS_21TagWelsSvcCodingParamEai
+#define COMPARE_INPUT _ZN7WelsEnc15CWelsPreProcess17AnalyzeSpatialPicEPNS_13TagWelsEncCtxEi
+#define PRICE_MOTION _ZN7WelsEnc11MvdCostInitEPti
 DECLARE_REAL int REAL(KEEP_INPUT)(void *, void *, void *, int8_t, int);
+DECLARE_REAL int REAL(COMPARE_INPUT)(void *, void *, int);
+DECLARE_REAL void REAL(PRICE_MOTION)(uint16_t *, int);
 
 int WRAP(KEEP_INPUT)(void *self, void *context, void *params, int8_t temporal, int spatial)
 {
 	return bridge_at_work ? 0 : REAL(KEEP_INPUT)(self, context, params, temporal, spatial);
+}
+
+int WRAP(COMPARE_INPUT)(void *self, void *context, int spatial)
+{
+	return bridge_at_work ? 0 : REAL(COMPARE_INPUT)(self, context, spatial);
+}
+
+void WRAP(PRICE_MOTION)(uint16_t *costs, int size)
+{
+	if (!bridge_at_work)
+		REAL(PRICE_MOTION)(costs, size);
 }
 
 // This clears, and so makes resident, buffers that are sized for the worst frame.
@@ -50,7 +69,7 @@ void *WRAP(ALLOCATE_ZEROS)(void *self, uint32_t size, const char *tag)
 {
 	char *zeros = REAL(ALLOCATE_ZEROS)(self, size, tag);
 	size_t page = getpagesize(), head = -(uintptr_t)zeros % page;
-	if (zeros && size >= 1 << 20)
+	if (zeros && size >= 1 << 17)
 		madvise(zeros + head, (size - head) / page * page, MADV_DONTNEED);
 	return zeros;
 }

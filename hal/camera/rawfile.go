@@ -36,6 +36,10 @@ func openRawFile(path string, o Options, describe func(c *rawFile, size int64, o
 		return nil, err
 	}
 	c.clock = newClock(c.fps)
+	if c.clock.Alarm, err = pace.NewAlarm(); err != nil {
+		f.Close()
+		return nil, err
+	}
 	c.frame.Colour = o.Colour.Or(c.frame.Colour)
 	return c, nil
 }
@@ -104,4 +108,4 @@ func (c *rawFile) Read(ctx context.Context) (*picture.Frame, error) {
 	return &c.frame, nil
 }
 
-func (c *rawFile) Close() error { return c.file.Close() }
+func (c *rawFile) Close() error { return errors.Join(c.clock.Alarm.Close(), c.file.Close()) }
