@@ -1,6 +1,5 @@
 // Writes a macroblock's syntax (7.3.5) and its levels (9.2).
 #include "macroblock.h"
-#include "samples.h"
 
 static const uint8_t zig_zag[16] = {0, 1, 4, 8, 5, 2, 3, 6, 9, 12, 13, 10, 7, 11, 14, 15};
 static const uint8_t chroma_dc_order[4] = {0, 1, 2, 3};

@@ -1,7 +1,5 @@
 // The deblocking filter (8.7), for frames with one quantizer and one motion vector
 // in each macroblock.
-#include <stdlib.h>
-
 #include "macroblock.h"
 
 // Tables 8-16 and 8-17, from index 16. Below that nothing is filtered.

@@ -67,6 +67,7 @@ type encoder struct {
 	source      video.Reader
 	engine      *engine // nil once closed
 	rate        rateControl
+	noise       noiseMeter
 	size        image.Point
 	keyInterval int
 	sinceKey    int
@@ -102,6 +103,12 @@ func (e *encoder) fits(img *image.YCbCr) bool {
 
 func (e *encoder) encode(img *image.YCbCr) ([]byte, error) {
 	e.sinceKey++
+	e.rate.finestQP = minQP
+	if e.engine.still() {
+		e.rate.finestQP = e.noise.finestQP(img)
+	} else {
+		e.noise.forget()
+	}
 	switch {
 	case e.rate.overrun():
 		e.rate.spend(0)

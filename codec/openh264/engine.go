@@ -61,6 +61,13 @@ func (e *engine) encode(img *image.YCbCr, qp int, key bool) ([]byte, error) {
 	return e.unit, nil
 }
 
+// still reports whether nine tenths of the last predicted frame stood still. The
+// library's own frames never count as still.
+func (e *engine) still() bool {
+	inter := &e.bridge.inter
+	return 10*inter.still > 9*inter.columns*inter.rows
+}
+
 func (e *engine) close() {
 	C.bridge_close(e.bridge)
 	C.free(unsafe.Pointer(e.bridge))

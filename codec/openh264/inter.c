@@ -1,5 +1,4 @@
 #include "macroblock.h"
-#include "samples.h"
 
 enum {
 	// A.3.1 allows a macroblock 3200 bits. The writer holds back up to 4 bytes.
@@ -130,15 +129,27 @@ static void find_neighbours(const inter_coder *c, macroblock *m, int slice_first
 	m->above_right = !last && before >= c->columns - 1 ? m->summary - c->columns + 1 : NULL;
 }
 
-static void summarize(const macroblock *m) { *m->summary = (summary){.motion = m->motion, .sad = m->sad, .intra = m->intra}; }
+static void summarize(const macroblock *m, bool skipped)
+{
+	*m->summary = (summary){
+		.motion = m->motion,
+		.sad = m->sad,
+		.chroma_sad = m->chroma_sad.left + m->chroma_sad.right,
+		.intra = m->intra,
+		.skipped = skipped,
+	};
+}
 
 static void code_macroblock(const frame *f, macroblock *m, slice *s)
 {
 	find_neighbours(f->coder, m, s->first);
-	predict(f, m);
-	quantize(f, m, m->intra ? &f->intra : &f->inter);
-	summarize(m);
-	if (!m->intra && !m->coded_squares && !m->has_chroma_dc && same_vector(m->motion, m->skip_motion)) {
+	bool skipped = !predict(f, m);
+	if (!skipped) {
+		quantize(f, m, m->intra ? &f->intra : &f->inter);
+		skipped = !m->intra && !m->coded_squares && !m->has_chroma_dc && same_vector(m->motion, m->skip_motion);
+	}
+	summarize(m, skipped);
+	if (skipped) {
 		s->skipped++;
 		return;
 	}
@@ -149,7 +160,7 @@ static void code_macroblock(const frame *f, macroblock *m, slice *s)
 	if (s->bits.next - before.next > MAX_MACROBLOCK) { // as only finely quantized noise is
 		quantizers sparse = without_odd_frequencies(f->inter);
 		quantize(f, m, &sparse);
-		summarize(m);
+		summarize(m, false);
 		s->bits = before;
 		write_macroblock(&s->bits, m);
 	}
@@ -159,7 +170,7 @@ static void code_macroblock(const frame *f, macroblock *m, slice *s)
 // code_row reports whether there was room for the row.
 static bool code_row(const frame *f, const picture *source, int row, slice *s)
 {
-	const inter_coder *c = f->coder;
+	inter_coder *c = f->coder;
 	macroblock m;
 	m.row = row;
 	for (m.column = 0; m.column < c->columns; m.column++) {
@@ -181,6 +192,7 @@ static bool code_row(const frame *f, const picture *source, int row, slice *s)
 			begin_slice(f, s, number);
 			code_macroblock(f, &m, s);
 		}
+		c->still += stands_still(m.summary);
 	}
 	return true;
 }
@@ -190,6 +202,7 @@ size_t inter_encode(inter_coder *c, const picture *source, int qp)
 	frame f = {.coder = c, .qp = qp};
 	choose_quantizers(&f);
 	c->frame_num = (c->frame_num + 1) % (1 << FRAME_NUM_BITS);
+	c->still = 0;
 	slice s = {.bits.next = c->unit};
 	begin_slice(&f, &s, 0);
 	for (int row = 0; row < c->rows; row++) {

@@ -22,6 +22,7 @@ typedef struct {
 	// The caller provides the two pictures, with inter_follow_key.
 	picture reference, current;
 	unsigned frame_num;
+	int still; // macroblocks without motion in the last predicted frame
 	// Of this frame up to the macroblock being coded, and of the last from there on.
 	struct summary *summaries;
 

@@ -181,3 +181,53 @@ func TestMotionIsFoundToAFractionOfASample(t *testing.T) {
 		t.Error("a pan costs too much")
 	}
 }
+
+// stillScene paints a dim texture, with a sensor's noise of 2 levels.
+func stillScene(f *picture.Frame, random *rand.Rand) {
+	paint(f, func(plane, x, y int) byte {
+		return byte(64 + float64(waves(plane, float64(x), float64(y)))/4 + math.Round(2*random.NormFloat64()))
+	})
+}
+
+func TestStillSceneDoesNotFillTheBitRateWithNoise(t *testing.T) {
+	const bitRate = 300_000
+	r := newRig(t, 256, 144, at(bitRate, 0))
+	random := rand.New(rand.NewPCG(5, 6))
+	for n := range 60 {
+		if n == 30 {
+			r.all = nil
+		}
+		stillScene(r.frame, random)
+		r.next()
+	}
+	t.Logf("%d bit/s at quantizer %d", 8*len(r.all), r.rate.lastQP)
+	if 8*len(r.all) > bitRate/4 || r.rate.lastQP > 24 {
+		t.Error("the noise was coded, or the picture is coarser than the noise calls for")
+	}
+}
+
+func TestSmallFlashInAStillSceneIsKept(t *testing.T) {
+	const width, height, level = 128, 96, 220
+	r := newTrial(t, width, height, 0)
+	random := rand.New(rand.NewPCG(7, 8))
+	for n := range 60 {
+		stillScene(r.frame, random)
+		if n < 10 || n%5 != 0 {
+			r.encode(23, n == 0)
+			continue
+		}
+		// For one frame, four samples of one plane light up.
+		plane := n % 3
+		stride := r.frame.Strides[plane]
+		spot := (n/2)*stride + n
+		for _, i := range []int{spot, spot + 1, spot + stride, spot + stride + 1} {
+			r.frame.Planes[plane][i] = level
+		}
+		start := len(r.expected) + []int{0, width * height, width * height * 5 / 4}[plane]
+		r.encode(23, false)
+		if got := r.expected[start+spot]; got < level-20 {
+			t.Errorf("frame %d has %d in plane %d, for %d", n, got, plane, level)
+		}
+	}
+	r.check()
+}

@@ -8,6 +8,7 @@
 #endif
 
 #include "bits.h"
+#include "samples.h"
 
 // A motion vector, in quarters of a luma sample.
 typedef struct {
@@ -23,12 +24,14 @@ enum { LUMA_SQUARES = 4, SQUARES = 6 };
 // What a macroblock leaves for its neighbours, the deblocking filter and the next frame.
 typedef struct summary {
 	vector motion; // of an intra macroblock, the best that was found
-	uint16_t sad;  // of the luma prediction
+	uint16_t sad, chroma_sad; // of the prediction
 	uint16_t coded_blocks; // a bit for each luma block with levels, row by row
-	bool intra;
+	bool intra, skipped;
 	// TotalCoeff of each block, row by row.
 	uint8_t luma_counts[16], chroma_counts[2][4];
 } summary;
+
+static inline bool stands_still(const summary *s) { return !s->intra && same_vector(s->motion, (vector){0, 0}); }
 
 // The tables of oh_quantize and oh_scale.
 typedef struct {
@@ -74,6 +77,7 @@ typedef struct {
 	vector predicted, skip_motion; // 8.4.1.3 and 8.4.1.1
 	vector motion;
 	int sad;
+	sad_pair chroma_sad;
 	bool intra;
 	intra_mode mode;
 	unsigned coded_squares; // a bit for each that has levels, apart from luma_dc and chroma_dc
@@ -96,8 +100,9 @@ static inline int chroma_pattern(const macroblock *m) { return m->coded_squares 
 
 // predict.c
 
-// predict chooses between motion and an intra mode, and leaves the prediction in the picture.
-void predict(const frame *, macroblock *);
+// predict chooses between motion and an intra mode, and leaves the prediction in the
+// picture. It returns false if the macroblock is to be skipped without further ado.
+bool predict(const frame *, macroblock *);
 
 // residual.c
 

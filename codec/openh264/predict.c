@@ -3,7 +3,6 @@
 #include <limits.h>
 
 #include "macroblock.h"
-#include "samples.h"
 
 enum {
 	// How far, in samples, a block may lie outside the picture. Interpolation reads
@@ -26,6 +25,8 @@ enum {
 	WORTH_REFINING = 48,
 };
 
+enum { TRANSFORM_EVERY = 8 }; // frames
+
 // What an intra macroblock is taken to cost more than one with motion.
 enum { INTRA_BITS = 2 };
 
@@ -38,7 +39,6 @@ static inline int steps(const frame *f, int count) { return f->step * count / 16
 
 static bool moves(const summary *s) { return s && !s->intra; }
 static vector motion_of(const summary *s) { return moves(s) ? s->motion : (vector){0, 0}; }
-static bool stands_still(const summary *s) { return moves(s) && same_vector(s->motion, (vector){0, 0}); }
 
 static void predict_vectors(macroblock *m)
 {
@@ -247,6 +247,7 @@ static void predict_chroma(const frame *f, macroblock *m)
 			c->interpolate.chroma(c->reference.plane[p] + from, stride, m->plane[p], stride, v.x, v.y, 8, 8);
 		}
 	}
+	m->chroma_sad = sad_halves(m->chroma, m->plane[1], m->plane[2], stride);
 }
 
 // only_noise reports whether the macroblock and its neighbours have stood still, and
@@ -255,10 +256,20 @@ static void predict_chroma(const frame *f, macroblock *m)
 static bool only_noise(const macroblock *m)
 {
 	const summary *last = m->summary;
-	return stands_still(last) && stands_still(m->left) && stands_still(m->above) && m->sad < last->sad + last->sad / 8;
+	bool still_nearby = (!m->left || stands_still(m->left)) && (!m->above || stands_still(m->above));
+	return stands_still(last) && still_nearby && m->sad < last->sad + last->sad / 6;
 }
 
-void predict(const frame *f, macroblock *m)
+// still_skippable reports whether a macroblock with only noise can be skipped again
+// without a transform. It gets one every few frames, so that no slow change is missed.
+static bool still_skippable(const frame *f, const macroblock *m)
+{
+	const summary *last = m->summary;
+	bool turn = (m->row + f->coder->frame_num) % TRANSFORM_EVERY == 0;
+	return last->skipped && !turn && m->chroma_sad.left + m->chroma_sad.right <= last->chroma_sad + last->chroma_sad / 4;
+}
+
+bool predict(const frame *f, macroblock *m)
 {
 	const inter_coder *c = f->coder;
 	window w = window_of(c, m);
@@ -266,7 +277,9 @@ void predict(const frame *f, macroblock *m)
 	m->intra = false;
 	m->motion = confine(m->skip_motion, w);
 	m->sad = interpolate(c, m, m->motion, m->plane[0], c->current.stride[0]);
-	if (m->sad >= steps(f, WORTH_SEARCHING) && !only_noise(m))
+	bool noise = only_noise(m);
+	if (!noise && m->sad >= steps(f, WORTH_SEARCHING))
 		improve_luma(f, m, w);
 	predict_chroma(f, m);
+	return !noise || !still_skippable(f, m);
 }

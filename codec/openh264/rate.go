@@ -46,6 +46,8 @@ type rateControl struct {
 	// interCost and keyCost are the bits that a frame would take at quantizer 0.
 	interCost, keyCost float64
 	lastQP             int
+	// finestQP is where predicted frames stop, though the rate would allow finer.
+	finestQP int
 }
 
 func newRateControl(bitRate int, fps float64, pixels int) rateControl {
@@ -69,7 +71,7 @@ func (r *rateControl) interQP() int {
 	qp := quantizer(r.interCost, share*r.bitRate/r.fps, interHalving)
 	// A finer quantizer also pays for sharpening all that stood still, which the
 	// cost does not foresee, so it is approached a step at a time.
-	return max(qp, r.lastQP-1)
+	return max(qp, r.lastQP-1, r.finestQP)
 }
 
 func (r *rateControl) keyQP() int {

@@ -1,6 +1,5 @@
 // Turns what the prediction misses into levels, and levels back into samples (8.5).
 #include "macroblock.h"
-#include "samples.h"
 
 // Scattered levels of 1 cost more bits than they are worth. A square's worth is
 // summed from the zeros before each, and it is left out if that is under these.
@@ -160,11 +159,10 @@ static void quantize_inter_luma(macroblock *m, int stride, const quantizer *q)
 
 static void quantize_chroma(macroblock *m, int stride, const quantizer *q)
 {
-	sad_pair sad = sad_halves(m->chroma, m->plane[1], m->plane[2], stride);
 	m->has_chroma_dc = false;
 	memset(m->chroma_dc, 0, sizeof m->chroma_dc);
 	for (int c = 0; c < 2; c++) {
-		if ((c ? sad.right : sad.left) < q->negligible_sad)
+		if ((c ? m->chroma_sad.right : m->chroma_sad.left) < q->negligible_sad)
 			continue;
 		int square = LUMA_SQUARES + c, dc[4];
 		oh_transform(m->levels[square], m->chroma + 8 * c, 16, m->plane[1 + c], stride);
