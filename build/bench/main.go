@@ -126,7 +126,7 @@ func choiceFlag[T suite | state | source](value *string, flagName, usage string,
 // prepare does all that may need the network, and returns the footage's path.
 func prepare(t rig.T, o options) string {
 	t.Logf("Building")
-	rig.Binary(t, "bodycam")
+	uncache(t, rig.Binary(t, "bodycam"))
 	for _, s := range suites {
 		if s.prepare != nil && chosen(o.suite, s.name) {
 			s.prepare(t)

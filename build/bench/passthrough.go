@@ -18,7 +18,7 @@ import (
 // passthrough sends a camera's own H.264, in the clear and without sound.
 func (b *bench) passthrough() {
 	// It takes so little time that the machine's wake-ups make each round vary widely.
-	rounds := 2*b.rounds - 1
+	rounds := b.rounds + b.rounds/2
 	// The frame rate goes into the SPS, from which both pipelines take their pace.
 	plain := rig.WriteFile(b.t, b.t.TempDir(), "plain.h264", string(bytes.Repeat(b.codedClip(), rounds+2)))
 	path := filepath.Join(b.t.TempDir(), "clip.h264")

@@ -23,7 +23,9 @@ type contender struct {
 type costs struct {
 	name string
 	// percent is of one core.
-	percent, mebibytes samples
+	percent samples
+	// These are in MiB.
+	resident, anonymous samples
 	// These are for each second.
 	wakeUps, switches, kilobytes samples
 	encodes                      []encode
@@ -62,7 +64,8 @@ func (b *bench) race(rounds int, round time.Duration, contenders ...contender) [
 func (c *costs) addRound(start, end usage) {
 	seconds := end.at.Sub(start.at).Seconds()
 	c.percent = append(c.percent, 100*(end.cpu-start.cpu).Seconds()/seconds)
-	c.mebibytes = append(c.mebibytes, end.mebibytes)
+	c.resident = append(c.resident, end.resident)
+	c.anonymous = append(c.anonymous, end.anonymous)
 	c.wakeUps = append(c.wakeUps, (end.wakeUps-start.wakeUps)/seconds)
 	c.switches = append(c.switches, (end.switches-start.switches)/seconds)
 	c.kilobytes = append(c.kilobytes, (end.written-start.written)/1000/seconds)

@@ -76,7 +76,7 @@ func newReport() *report {
 			"Frames dropped, none allowed", "Result"}},
 		budgets: table{columns: []string{"Measure", "Agent", "Peer", "Ratio", "Budget", "Result"}},
 		pipelines: table{columns: []string{"State and source", "Pipeline", "% of a core", "Wake-ups/s", "Context switches/s",
-			"kB/s to storage", "Resident MiB", "Luma PSNR, bit rate and dropped frames"}},
+			"kB/s to storage", "Resident MiB", "Anonymous MiB", "Luma PSNR, bit rate and dropped frames"}},
 		instructions: table{columns: []string{"One second of work on ARM64", "Ratio of instructions",
 			"Ours, millions", "NEON", "Picture", "GStreamer's, millions", "NEON", "Picture"}},
 		functions: table{columns: []string{"Work", "Our functions with 4% of the instructions or more, and their NEON share"}},
@@ -107,7 +107,7 @@ func (r *report) costs(state string, c costs) {
 		encodes = append(encodes, fmt.Sprintf("%s: %.2f dB, %.0f kbit/s, %d", e.name, e.psnr, e.kbps, e.dropped))
 	}
 	r.pipelines.add(state, c.name, c.percent.brief(2), c.wakeUps.brief(0), c.switches.brief(0), c.kilobytes.brief(0),
-		c.mebibytes.brief(1), strings.Join(encodes, "; "))
+		c.resident.brief(1), c.anonymous.brief(1), strings.Join(encodes, "; "))
 }
 
 func (r *report) markdown() string {

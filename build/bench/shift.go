@@ -76,7 +76,7 @@ func (b *bench) raceState(s state, scene scene, rounds int) {
 	agent, peer := results[0], results[1]
 	b.reportState(title, agent, peer, !scene.still)
 	if liveOnly {
-		b.report.ratio("Memory, live only, MiB", agent.mebibytes, peer.mebibytes, 1, maxMemoryRatio)
+		b.report.ratio("Resident memory, live only, MiB", agent.resident, peer.resident, 1, maxMemoryRatio)
 	}
 }
 

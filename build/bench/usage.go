@@ -20,7 +20,8 @@ type usage struct {
 	// switches counts context switches, and wakeUps those in which a thread chose to sleep.
 	switches, wakeUps float64
 	written           float64 // bytes, to storage
-	mebibytes         float64 // resident now
+	// resident is in MiB, and anonymous is the part that no file backs.
+	resident, anonymous float64
 }
 
 func usageOf(t rig.T, pid int) usage {
@@ -30,7 +31,9 @@ func usageOf(t rig.T, pid int) usage {
 	u := usage{at: time.Now(), cpu: time.Duration(cpu.Nano())}
 	dir := fmt.Sprintf("/proc/%d/", pid)
 	u.written = number(t, readFile(t, dir+"io"), `(?m)^write_bytes: (\d+)`)
-	u.mebibytes = number(t, readFile(t, dir+"status"), `VmRSS:\s*(\d+) kB`) / 1024
+	memory := readFile(t, dir+"status")
+	u.resident = number(t, memory, `VmRSS:\s*(\d+) kB`) / 1024
+	u.anonymous = number(t, memory, `RssAnon:\s*(\d+) kB`) / 1024
 	threads, err := filepath.Glob(dir + "task/*/status")
 	must(t, err)
 	for _, thread := range threads {
@@ -40,6 +43,16 @@ func usageOf(t rig.T, pid int) usage {
 		u.switches += slept + number(t, status, `nonvoluntary_ctxt_switches:\s*(\d+)`)
 	}
 	return u
+}
+
+// uncache has a program's next start read it from storage, as on a camera. The kernel
+// maps more or less of a file, by how its pages came into the cache.
+func uncache(t rig.T, program string) {
+	file, err := os.Open(program)
+	must(t, err)
+	defer file.Close()
+	must(t, file.Sync())
+	must(t, unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED))
 }
 
 func readFile(t rig.T, path string) []byte {
