@@ -69,6 +69,7 @@ test-board:
 	@$(DEPS) build arm64 board
 	$(TEST) -count=1 -timeout 20m -tags board ./build/e2e/board/
 	$(TEST) -count=1 -tags board ./build/bench/
+	build/arm64.sh go test -trimpath -vet=off -run 'PredictedFrames|NoisyMacroblock|VectorKernels' ./codec/openh264/ ./codec/picture/
 
 # The identity server that the log-in is tested against.
 $(OIDC):

@@ -58,6 +58,8 @@ int bridge_open(bridge *b, int width, int height, float fps, int level, unsigned
 	b->uses_inter = internals_are_known() && inter_supported();
 	if ((err = initialize(b)))
 		return err;
+	// A shared library may show its routines, but its calls cannot be wrapped.
+	b->uses_inter = b->spare.plane[0] != NULL;
 	return b->uses_inter && !inter_open(&b->inter, width, height, max_nal) ? OH_OUT_OF_MEMORY : 0;
 }
 

@@ -1,7 +1,7 @@
 // What the coder of predicted frames takes from inside OpenH264 2.1.1: its AVX2 and
 // NEON routines, and its tables. None of it is public, so internals_test.go pins the
 // builds of the library for which these declarations hold. The symbols are weak,
-// since a shared library hides them.
+// since a shared library may hide them.
 #pragma once
 
 #include <stdbool.h>
