@@ -35,7 +35,7 @@ type Config struct {
 	Users []User `toml:"users"`
 	// One table for each group.
 	Groups []Group `toml:"groups"`
-	// One table for each user who is shut out. "mcvideod withdraw" adds them.
+	// One table for each user who is shut out. `mcvideod withdraw` adds them.
 	Withdrawn []Withdrawal `toml:"withdrawn"`
 	// The log-in and key services. Without this section no client logs in. See
 	// docs/keys.md#on-the-server.
