@@ -19,6 +19,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/pion/srtp/v3"
 
@@ -237,15 +238,13 @@ func TestAWithdrawnCameraIsRefusedAndCannotOpenLaterVideo(t *testing.T) {
 	}
 
 	pictures := camera.Status().Capture.Encoded
-	// The sender's SIP is held up, as on a poor link, so it goes on under the old key.
-	rig.Run(t, "nft", "add table inet slow; add chain inet slow in { type filter hook input priority 0; }; "+
-		fmt.Sprintf("add rule inet slow in tcp dport %s drop", portOf(t, camera)))
+	holdUp(t, camera)
 	s.says(taken, "withdraw", "müller <8>")
 	air.heard()
 	expect("once withdrawn", http.StatusBadRequest, http.StatusForbidden)
 	lost.Await("the refusal", func(s rig.Status) bool { return !s.Registered && len(s.Streams) == 0 })
 	lost.AwaitLine("connection to the server lost")
-	camera.AwaitFrames(15)
+	time.Sleep(500 * time.Millisecond) // Its speech goes on, though its video pauses.
 	if got := camera.Status().GroupKey; got != first.GroupKey {
 		t.Fatalf("the sender was not held up, and has the key %s", got)
 	}
@@ -280,6 +279,32 @@ func TestAWithdrawnCameraIsRefusedAndCannotOpenLaterVideo(t *testing.T) {
 			t.Errorf("the server logs the password of %s", name)
 		}
 	}
+}
+
+func TestASenderThatNeverGetsTheNewKeyStopsBeingLive(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	if s == nil {
+		return
+	}
+	s.says("No server is running", "add", "--out", s.bundles, "unit7", "unit8")
+	s.serve()
+	s.dispatcher(filepath.Join(t.TempDir(), "seen.mp4"))
+	camera := s.camera("unit7", "")
+	camera.AwaitReady()
+	camera.Ctl("transmit", "start")
+	camera.AwaitTransmit(ptt.Live)
+	holdUp(t, camera)
+	s.says(taken, "withdraw", "unit8")
+	camera.AwaitLine("no media received|no longer reports our media")
+	camera.Await("that it is not live", func(s rig.Status) bool { return s.Transmit != ptt.Live })
+}
+
+// holdUp keeps SIP from a camera, as a poor link would, so that it goes on under its old key.
+func holdUp(t *testing.T, camera *rig.Camera) {
+	t.Helper()
+	rig.Run(t, "nft", "add table inet slow; add chain inet slow in { type filter hook input priority 0; }; "+
+		fmt.Sprintf("add rule inet slow in tcp dport %s drop", portOf(t, camera)))
 }
 
 // portOf returns the port of a camera's SIP connection.

@@ -40,7 +40,7 @@ func TestWhoGetsWhichGroupKey(t *testing.T) {
 		now = now.Add(step.after)
 		keys = rekey(keys, Group{ID: "sip:g@h", Members: strings.Fields(step.members)}, lifetime, now)
 		var got []string
-		for i, k := range keys {
+		for i, k := range sent(keys) {
 			text := strings.Join(k.Members, "")
 			if k.Times.Revoked {
 				text += "(revoked)"
@@ -48,7 +48,7 @@ func TestWhoGetsWhichGroupKey(t *testing.T) {
 			if k.Times.Activation.After(now) {
 				text += "(early)"
 			}
-			if i > 0 && !k.Times.Activation.After(keys[i-1].Times.Activation) {
+			if i > 0 && !k.Times.Activation.After(sent(keys)[i-1].Times.Activation) {
 				text += "(out of order)"
 			}
 			got = append(got, text)
@@ -56,6 +56,28 @@ func TestWhoGetsWhichGroupKey(t *testing.T) {
 		if strings.Join(got, " ") != step.want {
 			t.Fatalf("with %s: got %v, want %s", step.members, got, step.want)
 		}
+	}
+}
+
+func TestAKeyThatIsSentNoMoreIsRevokedUntilItExpires(t *testing.T) {
+	const lifetime = time.Hour
+	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
+	var keys []groupKey
+	change := func(members string) {
+		keys = rekey(keys, Group{ID: "sip:g@h", Members: strings.Fields(members)}, lifetime, now)
+	}
+	change("a x")
+	first := keys[0].Key.ID
+	change("a b x")
+	change("a b c x")
+	change("a b c")
+	if keys[0].Key.ID != first || !keys[0].Times.Revoked {
+		t.Errorf("the first key is not kept as revoked: %+v", keys[0].Times)
+	}
+	now = now.Add(2*lifetime + time.Second)
+	change("a b c")
+	if len(keys) != sentKeys {
+		t.Errorf("%d keys are kept after their expiry", len(keys))
 	}
 }
 
@@ -71,7 +93,7 @@ func TestNoClientSendsUnderAKeyThatALeaverHolds(t *testing.T) {
 			keys = rekey(keys, Group{ID: "sip:g@h", Members: strings.Fields(members)}, lifetime, now)
 		}
 		notify := func() {
-			for _, k := range keys {
+			for _, k := range sent(keys) {
 				k.Key.Parameters = &k.Times
 				held = account.Merge(held, []mikey.Key{k.Key})
 			}

@@ -18,8 +18,13 @@ import (
 	"bodycam/ptt/internal/proto/xcap"
 )
 
-// keptKeys is how many of a group's keys are kept and sent.
-const keptKeys = 3
+const (
+	// sentKeys is how many of a group's newest keys its members are sent.
+	sentKeys = 3
+	// maxKeys is how many are kept. A camera that was switched off may still send under an older
+	// key, so each is kept until it expires, to be revoked at the relay if a holder leaves.
+	maxKeys = 64
+)
 
 // groupKey is a GMK, and who may have it.
 type groupKey struct {
@@ -56,8 +61,13 @@ func rekey(keys []groupKey, g Group, lifetime time.Duration, now time.Time) []gr
 	}
 	times := mikey.Parameters{Activation: activation.Truncate(time.Second), Expiry: now.Add(2 * lifetime), Groups: []string{g.ID}}
 	keys = append(keys, groupKey{mikey.NewKey(mikey.GMK), times, members})
-	return keys[max(0, len(keys)-keptKeys):]
+	for len(keys) > maxKeys || (len(keys) > sentKeys && now.After(keys[0].Times.Expiry)) {
+		keys = keys[1:]
+	}
+	return keys
 }
+
+func sent(keys []groupKey) []groupKey { return keys[max(0, len(keys)-sentKeys):] }
 
 // groupKeys is the group management server's store of keys.
 type groupKeys struct {
@@ -154,7 +164,7 @@ func (g *groupKeys) seal(group, user string, now time.Time) ([]xcap.SealedKey, e
 		return nil, err
 	}
 	var sealed []xcap.SealedKey
-	for _, k := range all[group] {
+	for _, k := range sent(all[group]) {
 		if !slices.Contains(k.Members, user) {
 			continue
 		}
@@ -168,13 +178,15 @@ func (g *groupKeys) seal(group, user string, now time.Time) ([]xcap.SealedKey, e
 	return sealed, nil
 }
 
-// prepare gets the GMS's key set for now, and forgets the messages of keys that have gone.
+// prepare gets the GMS's key set for now, and forgets the messages of keys that are sent no more.
 func (g *groupKeys) prepare(all map[string][]groupKey, now time.Time) error {
 	number := g.issuer.Number(now)
 	if g.signer != nil && g.number == number {
 		kept := map[mikey.KeyID]bool{}
-		for _, k := range slices.Concat(slices.Collect(maps.Values(all))...) {
-			kept[k.Key.ID] = true
+		for _, keys := range all {
+			for _, k := range sent(keys) {
+				kept[k.Key.ID] = true
+			}
 		}
 		maps.DeleteFunc(g.sealed, func(name sealing, _ string) bool { return !kept[name.key] })
 		return nil

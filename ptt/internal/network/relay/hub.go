@@ -117,7 +117,7 @@ func (h *Hub) distribute(l *Leg, kind sdp.Kind, p *path, datagram []byte, from n
 	if secure.IsRTCP(datagram) {
 		return news{viewed: h.feedback(l, kind, datagram, now)}
 	}
-	if l.readRTP(datagram) != nil {
+	if l.underRevokedKey(datagram) || l.readRTP(datagram) != nil {
 		h.network.refused.Add(1)
 		return news{}
 	}

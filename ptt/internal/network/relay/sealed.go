@@ -40,15 +40,20 @@ func (l *Leg) admitSealed(ln *line, p *path, datagram []byte, from netip.AddrPor
 // maxRevoked is how many GMKs are remembered that the authority no longer lists.
 const maxRevoked = 256
 
-// Revoke has no media under these GMKs passed on. A sender learns of its new key a little later,
+// Revoke has media under these GMKs refused. A sender learns of its new key a little later,
 // and meanwhile a former member could open what goes out on a bearer. Members lose nothing,
-// since they refuse such media themselves.
+// since they refuse such media themselves. It is not acknowledged, so a sender that never gets
+// the new key does not take itself to be live, and its grant ends for lack of media.
 func (n *Network) Revoke(keys []mikey.KeyID) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	all := slices.DeleteFunc(slices.Clone(*n.revoked.Load()), func(id mikey.KeyID) bool { return slices.Contains(keys, id) })
 	all = append(all[max(0, len(all)-maxRevoked):], keys...)
 	n.revoked.Store(&all)
+}
+
+func (l *Leg) underRevokedKey(datagram []byte) bool {
+	return l.Link != nil && slices.Contains(*l.hub.network.revoked.Load(), keyed.GroupKeyID(datagram))
 }
 
 // readRTP fills the hub's packet. The payload of a sealed one is the whole datagram.
@@ -62,14 +67,10 @@ func (l *Leg) readRTP(datagram []byte) error {
 	return err
 }
 
-// writeSealed leaves out what is under a revoked key, and speech that the leg would misread,
-// since it cannot be repacked.
+// writeSealed leaves out speech that the leg would misread, since it cannot be repacked.
 func (t *track) writeSealed(l *Leg, s *slot) {
 	ln := &l.lines[t.kind]
 	if len(s.payload) == 0 || (t.kind == sdp.Audio && s.format != ln.speech.Format) {
-		return
-	}
-	if slices.Contains(*l.hub.network.revoked.Load(), keyed.GroupKeyID(s.payload)) {
 		return
 	}
 	if l.write(&ln.rtp, ln.keys.Seal.SealRTP, s.payload) {

@@ -14,6 +14,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"net"
+	"net/netip"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -233,8 +234,28 @@ func checkStopped(ctx context.Context, conf config.Config) error {
 		}
 		if conn, err := dialer.DialContext(ctx, "tcp", addr.String()); err == nil {
 			_ = conn.Close() // Nothing was sent.
-			return fmt.Errorf("a program listens on %s, but does not answer for this file", addr)
+			return errDeaf(addr)
 		}
 	}
+	return checkUDP(ctx, conf.SIP.UDP)
+}
+
+// checkUDP is checkStopped for a port that cannot be dialled.
+func checkUDP(ctx context.Context, listen string) error {
+	addr, err := config.ListenAddr(listen)
+	if err != nil {
+		return ErrNoServer
+	}
+	conn, err := new(net.ListenConfig).ListenPacket(ctx, "udp", addr.String())
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return errDeaf(addr)
+	}
+	if err == nil {
+		_ = conn.Close() // Nothing was sent.
+	}
 	return ErrNoServer
+}
+
+func errDeaf(addr netip.AddrPort) error {
+	return fmt.Errorf("a program listens on %s, but does not answer for this file", addr)
 }
