@@ -126,6 +126,7 @@ func TestCameraThatBootsIn1970WorksOnItsModemAlone(t *testing.T) {
 	}
 	mobile.SetCoverage(1)
 	c.expect(a, fleettest.Finished, "firmware 1.1 runs and passed the health check")
+	c.awaitService("1.1")
 	c.awaitClock("network", 0)
 	c.awaitStatus("registered again", func(s status) bool { return s.Registered })
 
