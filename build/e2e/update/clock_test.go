@@ -22,6 +22,8 @@ import (
 // Nothing in it is about the time.
 func mobileConfig() string {
 	_, rest, _ := strings.Cut(config, "[camera]")
+	// No slot is meant to fail here, so the health check may wait for a board that is busy.
+	rest = strings.Replace(rest, `health_timeout = "20s"`, `health_timeout = "10m"`, 1)
 	return rig.MCVideo("tls://"+serverIP+":5061", rig.Unit) + `password = "secret"
 ca_file = "server.pem"
 
