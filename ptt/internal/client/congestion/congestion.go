@@ -32,6 +32,9 @@ const (
 	climbStep = 200_000
 	caution   = 0.17
 	calmTime  = 850 * time.Millisecond
+	// Cameras on one link each measure only the share that they have. Each takes fairStep
+	// bit/s more, which draws the shares together.
+	fairStep = 40_000
 	// headroom is how far the rate may climb past the ceiling, so that on a wide link a
 	// short queue leaves the target at the ceiling.
 	headroom = 1.25
@@ -127,6 +130,9 @@ func (c *Controller) Target(now time.Time) int {
 	return int(min(c.ceiling, max(MinBitRate, c.rate*share)))
 }
 
+// Shared reports whether other traffic keeps the link's queue full.
+func (c *Controller) Shared() bool { return c.rival.queue > 0 }
+
 // Mean is a steadier rate, for people to read: the ceiling, or on a narrower link what
 // it has carried over the last second or two.
 func (c *Controller) Mean() int { return int(math.Round(min(c.mean, c.ceiling))) }
@@ -216,7 +222,7 @@ func (c *Controller) steer(now time.Time, elapsed time.Duration) {
 	boldness := min(1, caution+float64(now.Sub(c.queuedAt))/float64(calmTime))
 	climbed := c.rate + (c.rate+climbStep)*boldness*float64(elapsed)/float64(climbTime)
 	capacity := c.bits / max(c.busy, 1e-6)
-	c.rate = min(headroom*c.ceiling, max(MinBitRate, min(climbed, capacity, c.rival.limit())))
+	c.rate = min(headroom*c.ceiling, max(MinBitRate, min(climbed, capacity+fairStep, c.rival.limit())))
 }
 
 // learnLag follows the longer samples, since reports come in batches.

@@ -33,10 +33,12 @@ const (
 	usableRate = 400_000
 	// rivalProof is how long a queue must outlast our yielding to be another's.
 	rivalProof = 3 * time.Second
+	// growthProof is the same for a rival's queue that has outgrown its allowance.
+	growthProof = time.Second
 	// maxRivalQueue is the longest queue that is put up with.
 	maxRivalQueue = 3 * time.Second
 	// rivalMemory is how slowly the allowance shrinks, to find out whether it is still needed.
-	rivalMemory = 30 * time.Second
+	rivalMemory = 60 * time.Second
 )
 
 // rival notices a queue that other traffic keeps full, as a TCP upload does. Yielding
@@ -64,7 +66,11 @@ func (r *rival) observe(now time.Time, queued time.Duration, target int) {
 		r.least = queued
 	default:
 		r.least = min(r.least, queued)
-		if now.Sub(r.since) > rivalProof {
+		proof := rivalProof
+		if r.queue > 0 {
+			proof = growthProof
+		}
+		if now.Sub(r.since) > proof {
 			r.queue = min(r.least*3/2, maxRivalQueue)
 			r.since = time.Time{}
 		}

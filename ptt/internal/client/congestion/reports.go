@@ -7,6 +7,8 @@ const (
 	// cure; radioLoss is assumed until it has been measured. Congestion is twice
 	// that plus lastingLoss for a second or two, or suddenLoss more in one report.
 	radioLoss, lastingLoss, suddenLoss = 0.04, 0.02, 0.12
+	// sharedLoss more is put up with beside traffic that overfills the queue whatever we send.
+	sharedLoss = 0.15
 	// OverloadLoss is only seen on a link that is offered far more than it takes.
 	OverloadLoss = 0.4
 	// congestedDelay is queueing on top of the path's own delay. Half of it is congestion
@@ -31,6 +33,8 @@ type Delivery struct {
 	Packets  int
 	Bytes    int
 	Loss     float64
+	// Shared is set if other traffic keeps the queue full.
+	Shared bool
 	// FirstSent is when the first of them was sent.
 	FirstSent time.Time
 	// Lag is the age of the oldest packet that the report does not cover yet, or 0
@@ -112,6 +116,9 @@ func (r *Reports) observe(now time.Time, d Delivery) {
 	}
 	sudden := d.Loss - r.floorLoss
 	lasting := r.loss - 2*r.floorLoss
+	if d.Shared {
+		lasting -= sharedLoss
+	}
 	switch {
 	case sudden > suddenLoss && sudden*float64(d.Packets) >= 6, lasting > lastingLoss:
 		r.Cut(now, d.Rate())

@@ -68,7 +68,7 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 	}
 	d := congestion.Delivery{
 		Interval: now.Sub(since), Packets: index + 1 - p.reportIndex, Bytes: newest.total - p.reportTotal,
-		FirstSent: p.outbox.slot(p.reportIndex).at, Age: now.Sub(newest.at), Lag: p.lag(index+1, now),
+		FirstSent: p.outbox.slot(p.reportIndex).at, Age: now.Sub(newest.at), Lag: p.lag(index+1, now), Shared: p.control.Shared(),
 		// The report counts what was resent as received, which would hide congestion.
 		Loss: max(float64(r.FractionLost)/256, p.outbox.missedShare(p.reportIndex, index)),
 	}
