@@ -38,12 +38,14 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 		site      func(*testing.T) *site
 		impair    func(*site) silence
 		low, high int // The video rate at the end, in kbit/s.
+		// last is how many readings make that rate. With receiver reports alone it rises and falls.
+		last int
 	}{
-		"loss":                          {newSite, loss, 750, 1500},
-		"remote_cap":                    {newSite, remoteCap, 120, 400},
-		"local_cap":                     {newSite, localCap, 120, 400},
-		"remote_cap_with_reports_alone": {newReportingSite, remoteCap, 120, 400},
-		"local_cap_with_reports_alone":  {newReportingSite, localCap, 120, 400},
+		"loss":                          {newSite, loss, 750, 1500, 1},
+		"remote_cap":                    {newSite, remoteCap, 120, 400, 1},
+		"local_cap":                     {newSite, localCap, 120, 400, 1},
+		"remote_cap_with_reports_alone": {newReportingSite, remoteCap, 120, 400, 10},
+		"local_cap_with_reports_alone":  {newReportingSite, localCap, 120, 400, 10},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if !isolated(t) {
@@ -82,7 +84,11 @@ func TestNetworkThatIsLossyOrNarrow(t *testing.T) {
 				t.Errorf("want video back within 2 s, and no silence over %d ms (%d at the onset)", allowed.settled, allowed.onset)
 			}
 			t.Logf("kbit/s, every half second: %v", rates)
-			if kbps := rates[len(rates)-1]; kbps < c.low || kbps > c.high {
+			sum := 0
+			for _, rate := range rates[len(rates)-c.last:] {
+				sum += rate
+			}
+			if kbps := sum / c.last; kbps < c.low || kbps > c.high {
 				t.Errorf("want %d to %d kbit/s", c.low, c.high)
 			}
 		})
