@@ -90,6 +90,9 @@ func (e *encoder) Read() (unit []byte, release func(), err error) {
 		return nil, nil, fmt.Errorf("openh264: the picture is not %dx%d in planar 4:2:0", e.size.X, e.size.Y)
 	}
 	unit, err = e.encode(planes)
+	if err != nil {
+		e.keyWanted = true // The engine has no picture left to predict from.
+	}
 	return unit, func() {}, err
 }
 

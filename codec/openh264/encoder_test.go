@@ -221,6 +221,20 @@ func TestKeyFrameOnDemandStartsADecodableStream(t *testing.T) {
 	}
 }
 
+func TestKeyFrameFollowsAFailure(t *testing.T) {
+	r := newRig(t, 64, 48, at(200_000, 0))
+	r.next()
+	_ = r.ForceKeyFrame()
+	r.engine.bridge.params.width = 0
+	if _, _, err := r.Read(); err == nil {
+		t.Fatal("the library took a picture without width")
+	}
+	r.engine.bridge.params.width = 64
+	if !isKey(r.next()) {
+		t.Error("a frame was predicted from a picture that failed")
+	}
+}
+
 func TestNALUnitsFitSingleNALMode(t *testing.T) {
 	p := at(4_000_000, 10)
 	p.MaxNALSize = 1000

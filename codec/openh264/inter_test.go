@@ -201,32 +201,46 @@ func TestStillSceneDoesNotFillTheBitRateWithNoise(t *testing.T) {
 		r.next()
 	}
 	t.Logf("%d bit/s at quantizer %d", 8*len(r.all), r.rate.lastQP)
-	if 8*len(r.all) > bitRate/4 || r.rate.lastQP > 24 {
+	if 8*len(r.all) > bitRate/4 || r.rate.lastQP > maxNoiseQP {
 		t.Error("the noise was coded, or the picture is coarser than the noise calls for")
 	}
 }
 
+func TestFlickerIsNotTakenForNoise(t *testing.T) {
+	var meter noiseMeter
+	var img image.YCbCr
+	f := picture.NewI420(256, 144)
+	f.View(&img)
+	for n := range 4 {
+		paint(f, func(plane, x, y int) byte { return waves(plane, float64(x), float64(y))/2 + byte(n%2*12) })
+		if qp := meter.finestQP(&img); qp != minQP {
+			t.Errorf("frame %d is held to quantizer %d", n, qp)
+		}
+	}
+}
+
 func TestSmallFlashInAStillSceneIsKept(t *testing.T) {
-	const width, height, level = 128, 96, 220
+	const width, height, rise = 128, 96, 30
 	r := newTrial(t, width, height, 0)
 	random := rand.New(rand.NewPCG(7, 8))
 	for n := range 60 {
 		stillScene(r.frame, random)
 		if n < 10 || n%5 != 0 {
-			r.encode(23, n == 0)
+			r.encode(maxNoiseQP, n == 0)
 			continue
 		}
 		// For one frame, four samples of one plane light up.
 		plane := n % 3
 		stride := r.frame.Strides[plane]
 		spot := (n/2)*stride + n
+		want := r.frame.Planes[plane][spot] + rise
 		for _, i := range []int{spot, spot + 1, spot + stride, spot + stride + 1} {
-			r.frame.Planes[plane][i] = level
+			r.frame.Planes[plane][i] += rise
 		}
 		start := len(r.expected) + []int{0, width * height, width * height * 5 / 4}[plane]
-		r.encode(23, false)
-		if got := r.expected[start+spot]; got < level-20 {
-			t.Errorf("frame %d has %d in plane %d, for %d", n, got, plane, level)
+		r.encode(maxNoiseQP, false)
+		if got := r.expected[start+spot]; got < want-rise/2 {
+			t.Errorf("frame %d has %d in plane %d, for %d", n, got, plane, want)
 		}
 	}
 	r.check()

@@ -23,6 +23,8 @@ enum {
 	// Trying the neighbouring fractions gains up to 0.5 dB in fine detail, nearly all
 	// of it above this.
 	WORTH_REFINING = 48,
+	// In a still scene, growth by this since the last frame may be a faint, brief event.
+	WORTH_TRANSFORMING = 3,
 };
 
 enum { TRANSFORM_EVERY = 8 }; // frames
@@ -266,7 +268,9 @@ static bool still_skippable(const frame *f, const macroblock *m)
 {
 	const summary *last = m->summary;
 	bool turn = (m->row + f->coder->frame_num) % TRANSFORM_EVERY == 0;
-	return last->skipped && !turn && m->chroma_sad.left + m->chroma_sad.right <= last->chroma_sad + last->chroma_sad / 4;
+	int chroma_growth = m->chroma_sad.left + m->chroma_sad.right - last->chroma_sad;
+	bool grown = max(m->sad - last->sad, chroma_growth) >= steps(f, WORTH_TRANSFORMING);
+	return last->skipped && !turn && !grown;
 }
 
 bool predict(const frame *f, macroblock *m)

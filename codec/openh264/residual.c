@@ -3,6 +3,7 @@
 
 // Scattered levels of 1 cost more bits than they are worth. A square's worth is
 // summed from the zeros before each, and it is left out if that is under these.
+// The method and its numbers are those of JVT-O079, as OpenH264 applies them.
 enum { WORTHY_SQUARE = 4, WORTHY_MACROBLOCK = 6, WORTHY_CHROMA = 7, ALWAYS_WORTHY = 9 };
 
 enum {
