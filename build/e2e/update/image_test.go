@@ -112,6 +112,7 @@ func rootTree(t *testing.T, agent, debian, keyring string) string {
 		systemd-tmpfiles-setup.service rauc.service chrony.service`) {
 		image.Copies["lib/systemd/system/"+unit] = filepath.Join(debian, "lib/systemd/system", unit)
 	}
+	image.Copies["/lib/systemd/system/bodycam-clock.service.d/standby.conf"] = settings + "clock-standby.conf"
 	tree := image.Tree(t)
 
 	_, shell, _ := strings.Cut(read(t, tree+"/init"), endOfSetUp)
