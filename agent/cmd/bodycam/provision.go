@@ -78,6 +78,11 @@ func report(r provision.Result) error {
 	say("  identity    %s", cmp.Or(r.Identity, "none"))
 	say("  camera      %s", cmp.Or(r.Camera, "none; choose one with --camera"))
 	say("  microphone  %s", cmp.Or(r.Microphone, "none; choose one with --microphone"))
+	recording := "off; add [evidence] or use --board"
+	if r.Records {
+		recording = "on"
+	}
+	say("  recording   %s", recording)
 	for _, note := range r.Notes {
 		say("%s", note)
 	}

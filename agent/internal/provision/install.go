@@ -128,7 +128,8 @@ func (p *plan) forget() error {
 }
 
 // removeUnused removes the credentials beside the configuration that only the old one named.
-// In a user's folder, where others may share a file, it removes only those that it installed.
+// In a user's folder, where others may share a file, and beside a kept configuration, which
+// may name it, it removes only those that it installed.
 func (p *plan) removeUnused() error {
 	t := p.target
 	needed := map[string]bool{}
@@ -137,24 +138,31 @@ func (p *plan) removeUnused() error {
 		needed[path] = true
 	}
 	var errs []error
+	if p.newIdentity && !p.keepsOldText() {
+		errs = append(errs, p.remove(t.file+oldSuffix))
+	}
+	_, err := os.Lstat(t.file + oldSuffix)
+	ownsAll := t.service && errors.Is(err, fs.ErrNotExist)
 	for key, name := range p.old.files() {
 		path, _ := t.locate(name)
-		ours := t.service || name+fileSuffix == key
+		ours := ownsAll || name+fileSuffix == key
 		if ours && !needed[path] && filepath.Dir(path) == t.dir() && !isSource(key) && key != signingKeyKey {
-			errs = append(errs, removeFile(path))
+			errs = append(errs, p.remove(path))
 		}
-	}
-	if p.newIdentity && !p.keepsOldText() {
-		errs = append(errs, removeFile(t.file+oldSuffix))
 	}
 	return errors.Join(errs...)
 }
 
-func removeFile(path string) error {
-	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
+// remove tells the user of the file, if it was there.
+func (p *plan) remove(path string) error {
+	err := os.Remove(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
 	}
-	return nil
+	if err == nil {
+		p.note("%s is no longer used, and is removed.", path)
+	}
+	return err
 }
 
 // handOver gives the service what was in its folders before, such as files that root

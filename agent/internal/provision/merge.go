@@ -58,7 +58,7 @@ func otherIdentity(old, next settings) (was, becomes string) {
 // layers are what a camera's configuration is made of, from the lowest up.
 type layers struct {
 	old settings
-	// board replaces all of old but its accounts and storage. It may be nil.
+	// board replaces all of old but its accounts, storage, [evidence] and [update]. It may be nil.
 	board              settings
 	bundle             settings
 	camera, microphone string
@@ -74,9 +74,14 @@ func (l layers) merge() (s settings, notes []string) {
 	s = maps.Clone(l.old)
 	if l.board != nil {
 		s = l.old.only(storage...)
-		maps.Copy(s, l.old.only("update"))
+		maps.Copy(s, l.old.only("evidence", "update"))
 		for _, a := range accounts {
 			maps.Copy(s, l.old.only(a.keys...))
+		}
+		for _, key := range l.board.only("evidence").keys() {
+			if s.differs(key, l.board) && !l.bundle.has(key) {
+				notes = append(notes, "The board's file changes "+key+".")
+			}
 		}
 		maps.Copy(s, l.board)
 	}
@@ -96,7 +101,7 @@ func (l layers) merge() (s settings, notes []string) {
 		notes = append(notes, "Recordings are still encrypted for the same evidence.recipients.")
 	}
 	for _, key := range l.bundle.keys() {
-		if s.has(key) && !under(key, storage) && !reflect.DeepEqual(s[key], l.bundle[key]) {
+		if s.differs(key, l.bundle) {
 			notes = append(notes, "The bundle changes "+key+".")
 		}
 		s[key] = l.bundle[key]
@@ -116,6 +121,25 @@ func (l layers) merge() (s settings, notes []string) {
 		s.drop("camera.command")
 	}
 	return s, notes
+}
+
+// differs reports whether next would change a value that s has. Storage has its own rule.
+func (s settings) differs(key string, next settings) bool {
+	return s.has(key) && !under(key, storage) && !reflect.DeepEqual(s[key], next[key])
+}
+
+// lostIn returns the keys and empty sections that next lacks, other than the accounts'.
+func (s settings) lostIn(next settings) (keys []string) {
+	s = maps.Clone(s)
+	for _, a := range accounts {
+		s.drop(a.keys...)
+	}
+	for _, key := range s.keys() {
+		if !next.has(key) && len(s.only(key)) == 1 {
+			keys = append(keys, key)
+		}
+	}
+	return keys
 }
 
 func (s settings) choose(device, source string) {

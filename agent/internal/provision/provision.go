@@ -45,6 +45,8 @@ type Result struct {
 	Camera, Microphone string
 	PublicKey          ed25519.PublicKey
 	NewKey             bool
+	// Records is false if the configuration has no [evidence].
+	Records bool
 	// Notes are sentences for the user, and Next says what to do now.
 	Notes []string
 	Next  string
@@ -89,6 +91,7 @@ func Run(r Request) (Result, error) {
 	result := Result{
 		File: p.target.file, Identity: p.settings.identities()[0], Next: p.next(),
 		Camera: p.settings.text("camera.source"), Microphone: p.settings.text("microphone.source"),
+		Records: p.settings.has("evidence"),
 	}
 	_, err := os.Lstat(p.keyFile)
 	_, brought := p.files[p.settings.text(signingKeyKey)]
@@ -105,6 +108,11 @@ func (p *plan) prepare(r Request) error {
 	}
 	p.settings, p.notes = l.merge()
 	p.complete(r, l.hasKey)
+	if l.board != nil {
+		for _, key := range p.old.lostIn(p.settings) {
+			p.note("The old setting %s is dropped.", key)
+		}
+	}
 	if err := p.keepNamedFiles(l); err != nil {
 		return err
 	}
@@ -244,7 +252,7 @@ func (p *plan) blame(mistakes error, l layers) error {
 	case !p.settings.has("camera.source") && !p.settings.has("microphone.source") && p.settings.has("evidence"):
 		return fmt.Errorf("%w\nName the devices with --camera and --microphone, or with --board", mistakes)
 	case len(p.old) > 0 && l.board == nil:
-		return fmt.Errorf("%w\nThe bundle was laid over %s. If the mistake is there, --board replaces the board's settings", mistakes, p.target.file)
+		return fmt.Errorf("%w\nThe bundle was laid over %s. If the mistake is there, --board replaces the board's settings, but not [evidence] or [update]", mistakes, p.target.file)
 	}
 	return mistakes
 }

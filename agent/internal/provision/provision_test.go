@@ -8,10 +8,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
 	"testing"
+
+	"filippo.io/age"
 
 	"bodycam/agent/internal/config"
 	"bodycam/agent/internal/control"
@@ -201,6 +204,51 @@ func TestDevicesAreChosenWithoutAnEditor(t *testing.T) {
 	}
 	c.expect([]string{"sip:unit7@"}, []string{"sip:example@"})
 	c.refuse(Request{Bundle: bundle, Microphone: "hw:0"}, "microphone.source")
+}
+
+func expectNotes(t *testing.T, r Result, want ...string) {
+	t.Helper()
+	if !slices.Equal(r.Notes, want) {
+		t.Errorf("the notes are %q, want %q", r.Notes, want)
+	}
+}
+
+func TestAnotherBoardKeepsRecordingAndEncryption(t *testing.T) {
+	agency, err := age.GenerateX25519Identity()
+	must(t, err)
+	recipient := agency.Recipient().String()
+	c := newCamera(t)
+	c.provision(Request{Bundle: folder(t, boardText+"pre_event = '5s'\nrecipients = ['"+recipient+"']", "")})
+	bundle := folder(t, network("unit7"), "one")
+	const board = "[camera]\nsource = 'pattern'\n[modem]\nport = '/dev/modem-at'\napn = 'other'\n"
+
+	r := c.provision(Request{Bundle: bundle, Board: folder(t, board, "")})
+	c.expect([]string{recipient, "5s"}, []string{"KEY_CAMERA"})
+	expectNotes(t, r, "The old setting buttons.transmit is dropped.", "The old setting camera.height is dropped.", "The old setting camera.width is dropped.")
+
+	r = c.provision(Request{Bundle: bundle, Board: folder(t, board+"[evidence]\npre_event = '10s'", "")})
+	c.expect([]string{recipient, "10s"}, nil)
+	expectNotes(t, r, "The board's file changes evidence.pre_event.")
+}
+
+func TestFilesPlacedByHandStayWithTheKeptConfiguration(t *testing.T) {
+	const byHand = "state_dir = 'state'\n[update]\nserver = 'https://hawkbit.example.org'\nid = 'unit7'\ntoken_file = 'my token'\n"
+	c := newCamera(t)
+	c.target.service = true
+	write(t, c.dir, configName, byHand+network("unit7"))
+	write(t, c.dir, "pass word.txt", "placed password")
+	write(t, c.dir, "my token", "placed token")
+	c.provision(Request{Bundle: folder(t, network("unit7"), "one")})
+	inline := strings.Replace(network("unit7"), "password_file", "password", 1)
+	r := c.provision(Request{Bundle: folder(t, inline+server, "two")})
+	c.expect([]string{"placed password", "placed token"}, []string{"mcvideo.password"})
+	if want := c.dir + "/mcvideo.password is no longer used, and is removed."; !slices.Contains(r.Notes, want) {
+		t.Errorf("the user is told only %q", r.Notes)
+	}
+
+	write(t, c.dir, configName, byHand+network("unit7"))
+	c.provision(Request{Bundle: folder(t, network("unit8"), "three"), Replace: true})
+	c.expect(nil, []string{"placed", "unit7"})
 }
 
 func TestRefusedBundleChangesNothing(t *testing.T) {

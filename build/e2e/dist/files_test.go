@@ -38,6 +38,26 @@ func TestInstalledFiles(t *testing.T) {
 			t.Error(out)
 		}
 	})
+	t.Run("on the image, the clock's unit needs chrony's socket but no configuration", func(t *testing.T) {
+		conditions := sh(t, `recipe=../../../yocto/meta-bodycam/recipes-core/bodycam-system
+			S=$recipe/files systemd_system_unitdir=/units
+			eval "$(grep 'install -D.*bodycam-clock' $recipe/bodycam-system.bb)"
+			cp ../../dist/bodycam-clock.service "$D/units"
+			SYSTEMD_LOG_LEVEL=debug systemd-analyze verify --man=no "$D/units/bodycam-clock.service" 2>/dev/null |
+				grep -o 'ConditionPathExists: [^ ]*'`, "D="+t.TempDir())
+		if conditions != "ConditionPathExists: /run/chrony.bodycam.sock\n" {
+			t.Error(conditions)
+		}
+	})
+	t.Run("provision says whether the camera records", func(t *testing.T) {
+		for section, want := range map[string]string{"": "recording   off; add [evidence]", "[evidence]": "recording   on\n"} {
+			bundle := rig.WriteFile(t, t.TempDir(), "unit7.toml", rig.SmallSources+"\n"+section)
+			out := sh(t, `"$AGENT" provision "$B" --config "$D/bodycam.toml"`, "AGENT="+agent, "B="+bundle, "D="+t.TempDir())
+			if !strings.Contains(out, want) {
+				t.Errorf("no %q in:\n%s", want, out)
+			}
+		}
+	})
 	t.Run("systemd accepts the server's unit", func(t *testing.T) {
 		verify := `systemd-analyze verify --recursive-errors=no --man=no "$UNIT"
 			systemd-analyze security --offline=yes --threshold=20 "$UNIT" >/dev/null`
