@@ -41,6 +41,8 @@ func (b *bench) passthrough() {
 		b.report.costs("live, H.264", c)
 	}
 	b.report.ratio("CPU, live from H.264, % of a core", results[0].percent, results[1].percent, 2, 1)
+	agentDropped := results[0].encodes[0].dropped
+	b.report.budgets.add("Its frames dropped", fmt.Sprint(agentDropped), fmt.Sprint(results[1].encodes[0].dropped), "", "none", verdict(agentDropped == 0))
 }
 
 // codedClip returns the clip as the agent's encoder codes it.

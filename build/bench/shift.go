@@ -13,6 +13,8 @@ const (
 	maxCPURatio    = 0.80
 	maxPSNRLoss    = 0.3
 	maxMemoryRatio = 1.25
+	// maxRateRatio keeps PSNR from being bought with bits.
+	maxRateRatio = 1.05
 )
 
 // preEvent is how much the agent keeps while buffering, as it does by default.
@@ -85,15 +87,17 @@ func (b *bench) reportState(title string, agent, peer costs, hasBudget bool) {
 	var gains []string
 	worstGain := math.Inf(1)
 	dropped := 0
+	overspent := false
 	for i, e := range agent.encodes {
 		gain := e.psnr - peer.encodes[i].psnr
 		gains = append(gains, fmt.Sprintf("%+.2f %s", gain, e.name))
 		worstGain = min(worstGain, gain)
 		dropped += e.dropped
+		overspent = overspent || e.kbps > maxRateRatio*peer.encodes[i].kbps
 	}
 	result := "no budget"
 	if hasBudget {
-		result = verdict(cpu.median() <= maxCPURatio && worstGain >= -maxPSNRLoss && dropped == 0)
+		result = verdict(cpu.median() <= maxCPURatio && worstGain >= -maxPSNRLoss && dropped == 0 && !overspent)
 	}
 	b.report.states.add(title, agent.percent.brief(1), peer.percent.brief(1), cpu.format(2), strings.Join(gains, ", "), fmt.Sprint(dropped), result)
 }

@@ -9,6 +9,9 @@ const (
 	radioLoss, lastingLoss, suddenLoss = 0.04, 0.02, 0.12
 	// sharedLoss more is put up with beside traffic that overfills the queue whatever we send.
 	sharedLoss = 0.15
+	// Nor does that traffic's loss take the rate below sharedFloor bit/s. TCP overflows a queue in
+	// bursts, and would only take up what we yield.
+	sharedFloor = 300_000
 	// OverloadLoss is only seen on a link that is offered far more than it takes.
 	OverloadLoss = 0.4
 	// congestedDelay is queueing on top of the path's own delay. Half of it is congestion
@@ -55,6 +58,7 @@ type Reports struct {
 	ceiling, target int
 	capacity        int     // Delivered at the last congestion.
 	lossy           bool    // That congestion lost packets.
+	floor           int     // No cut goes below it.
 	loss            float64 // Smoothed.
 	floorLoss       float64 // While well below the capacity.
 	// path is the least delay seen, there and back.
@@ -66,7 +70,7 @@ type Reports struct {
 
 // NewReports starts at ceiling bit/s, and never exceeds it.
 func NewReports(ceiling int) *Reports {
-	return &Reports{ceiling: ceiling, target: ceiling, floorLoss: radioLoss, path: time.Hour}
+	return &Reports{ceiling: ceiling, target: ceiling, floor: min(MinBitRate, ceiling), floorLoss: radioLoss, path: time.Hour}
 }
 
 // Target is the rate for the encoder, in bit/s.
@@ -90,6 +94,11 @@ func (r *Reports) Hold(now time.Time) bool { return now.Before(r.holdUntil) }
 func (r *Reports) Report(now time.Time, d Delivery) {
 	r.path = min(r.path+d.Interval/200, d.Age) // It creeps up, in case the path has changed.
 	r.Overdue(now, d.Lag)
+	r.floor = min(MinBitRate, r.ceiling)
+	if d.Shared {
+		r.floor = min(sharedFloor, r.ceiling)
+	}
+	r.target = max(r.target, r.floor)
 	// A report on packets from before the last cut is no new congestion.
 	if d.FirstSent.Before(r.cutAt) && now.Sub(r.cutAt) < 3*settle {
 		r.refine(now, d)
@@ -159,7 +168,7 @@ func (r *Reports) lower(now time.Time, delivered int) {
 	if r.lossy {
 		kept = keptAfterLoss
 	}
-	r.target = max(min(MinBitRate, r.ceiling), min(r.target*9/10, int(float64(r.capacity)*kept)))
+	r.target = max(r.floor, min(r.target*9/10, int(float64(r.capacity)*kept)))
 }
 
 // refine corrects a cut that was measured partly before the link narrowed. Only a

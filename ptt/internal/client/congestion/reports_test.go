@@ -95,3 +95,17 @@ func TestAQueuePausesCodingUntilShortlyBeforeTheNextReport(t *testing.T) {
 		t.Errorf("held for %v", r.holdUntil.Sub(now))
 	}
 }
+
+func TestAnothersOverflowLeavesAUsableRate(t *testing.T) {
+	for shared, want := range map[bool]int{true: sharedFloor, false: MinBitRate} {
+		r := NewReports(1_500_000)
+		now := time.Now()
+		for range 20 {
+			now = now.Add(4 * settle)
+			r.Report(now, Delivery{Interval: reportInterval, Packets: 20, Bytes: 5000, Loss: 0.7, FirstSent: now, Shared: shared})
+		}
+		if r.Target() != want {
+			t.Errorf("shared %t: %d bit/s, want %d", shared, r.Target(), want)
+		}
+	}
+}

@@ -9,7 +9,7 @@ import "time"
 const (
 	// maxPollGap is how far apart pictures may be for polling, and so how long a request may go unread.
 	maxPollGap = 80 * time.Millisecond
-	// pollCheck is how soon polling ends once pictures have stopped.
+	// pollCheck is how soon polling ends once pictures have stopped, if there is no speech to end it.
 	pollCheck = 500 * time.Millisecond
 )
 
@@ -18,6 +18,18 @@ func (t *Sender) poll() {
 	if t.polling.Load() {
 		t.video.line.rtp.poll()
 		t.video.line.rtcp.poll()
+	}
+}
+
+// endStalePolling reads the feedback that was left for a picture which has not come.
+// The caller must not hold t.mu.
+func (t *Sender) endStalePolling() {
+	t.mu.Lock()
+	stale := t.polling.Load() && time.Since(t.pacer.pictureAt) >= maxPollGap
+	t.mu.Unlock()
+	if stale {
+		t.poll()
+		t.wake.Raise()
 	}
 }
 

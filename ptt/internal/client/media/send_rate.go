@@ -13,6 +13,9 @@ const (
 	// maxStall before the rate is cut.
 	maxBlocked = 60 * time.Millisecond
 	maxStall   = 250 * time.Millisecond
+	// Receiver reports pause coding for at most longestPause. If the last packets were lost,
+	// no report will cover them until another has left.
+	longestPause = 500 * time.Millisecond
 )
 
 // Congested reports whether the link has no room for another picture. An encoder
@@ -29,7 +32,8 @@ func (t *Sender) Congested() bool {
 	p := &t.pacer
 	waited := p.outbox.waited(now)
 	blocked := !p.stalledAt.IsZero() && waited > maxBlocked
-	return blocked || p.control.Hold(now, waited) || p.reports.Hold(now)
+	unreported := p.reports.Hold(now) && now.Sub(p.pictureAt) < longestPause
+	return blocked || p.control.Hold(now, waited) || unreported
 }
 
 // stalled notes that the interface is the bottleneck. That shows here sooner

@@ -31,6 +31,12 @@ func TestAReportOfNothingPausesCodingAndThinsSpeech(t *testing.T) {
 	if !sender.Congested() {
 		t.Error("coding goes on in a stall")
 	}
+	sender.mu.Lock()
+	sender.pacer.pictureAt = time.Now().Add(-longestPause)
+	sender.mu.Unlock()
+	if sender.Congested() {
+		t.Error("reports that keep coming let no picture go")
+	}
 
 	sender.feedback(sdp.Video, covers(b.nextRTP(sdp.Video).SequenceNumber), time.Now())
 	sender.Speech(speech(1), time.Now())

@@ -27,6 +27,7 @@ type speechState struct {
 // Speech sends one frame at once, ahead of any video that is waiting. On a lossy
 // link each packet also repeats the frame before (RFC 4867 section 3.7.1).
 func (t *Sender) Speech(frame amr.Frame, captured time.Time) {
+	t.endStalePolling()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	track := &t.audio

@@ -295,10 +295,12 @@ func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
 		return
 	}
 	newest := -1
+	needsKey := false
 	for _, pair := range nacks {
 		pair.Range(func(sequence uint16) bool {
 			if index, ok := t.lookUp(sequence); ok {
 				newest = max(newest, index)
+				needsKey = needsKey || p.pastRepair(index, now)
 				p.resend(index, now)
 			}
 			return true
@@ -307,12 +309,23 @@ func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
 	if newest < 0 {
 		return
 	}
+	if needsKey {
+		t.encoder.KeyFrame()
+	}
 	t.speech.repeatUntil = now.Add(repeatFor) // Speech shares the link, and its report may be far off.
 	if d, overloaded := p.outbox.overload(newest, p.reports.CutAt()); overloaded {
 		p.reports.Cut(now, d.Rate())
 		t.applyRate(now)
 	}
 	t.send(now)
+}
+
+// pastRepair reports whether other traffic's queue has so delayed the news of a loss that a
+// viewer will give up before a resent packet comes. Waiting to be asked for a key frame would
+// only lengthen the freeze. One that has just left does not count, since such losses come in bursts.
+func (p *pacer) pastRepair(index int, now time.Time) bool {
+	s := p.outbox.slot(index)
+	return p.control.Shared() && !s.missed && now.Sub(s.at) > nackedVideoWait
 }
 
 // resend queues a packet again, unless it is too old to help, or was lost to
