@@ -242,9 +242,15 @@ func (s *tester) compare(got, want message) {
 func (s *tester) expectRTP(ssrc uint32) {
 	s.Helper()
 	for _, media := range []string{"audio", "video"} {
-		packet := s.read(media, func(packet []byte) bool { return packet[1] < 192 || packet[1] > 223 })
+		packet := s.read(media, isMedia)
 		if got := binary.BigEndian.Uint32(packet[8:]); got != ssrc {
 			s.Fatalf("the %s has the SSRC %08x, but %08x was granted", media, got, ssrc)
 		}
 	}
+}
+
+// isMedia leaves out RTCP, and the keep-alives of RFC 6263, which are an RTP header alone.
+func isMedia(packet []byte) bool {
+	const rtpHeader = 12
+	return len(packet) > rtpHeader && (packet[1] < 192 || packet[1] > 223)
 }
