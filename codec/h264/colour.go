@@ -1,6 +1,7 @@
 package h264
 
 import (
+	"bytes"
 	"math/bits"
 
 	"bodycam/codec/picture"
@@ -17,7 +18,7 @@ func (cw *colourWriter) rewrite(sps []byte, c picture.Colour) []byte {
 	if c == (picture.Colour{}) {
 		return sps
 	}
-	cw.raw = appendUnescaped(cw.raw[:0], sps)
+	cw.raw = bytes.TrimRight(appendUnescaped(cw.raw[:0], sps), "\x00") // Padding may follow the stop bit.
 	r := bitReader{data: cw.raw}
 	skipToVUI(&r)
 	vuiAt := r.at

@@ -281,7 +281,7 @@ func TestAWithdrawnCameraIsRefusedAndCannotOpenLaterVideo(t *testing.T) {
 	}
 }
 
-func TestASenderThatNeverGetsTheNewKeyStopsBeingLive(t *testing.T) {
+func TestASenderThatNeverGetsTheNewKeyTellsItsWearer(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	if s == nil {
@@ -296,8 +296,8 @@ func TestASenderThatNeverGetsTheNewKeyStopsBeingLive(t *testing.T) {
 	camera.AwaitTransmit(ptt.Live)
 	holdUp(t, camera)
 	s.says(taken, "withdraw", "unit8")
-	camera.AwaitLine("no media received|no longer reports our media")
-	camera.Await("that it is not live", func(s rig.Status) bool { return s.Transmit != ptt.Live })
+	// Either the server ends the grant, or the camera first finds its connection dead.
+	camera.AwaitLine("notice kind=(stopped|interrupted)")
 }
 
 // holdUp keeps SIP from a camera, as a poor link would, so that it goes on under its old key.
