@@ -135,6 +135,9 @@ func (s *scene) SetBitRate(bps int) {
 	s.pictureBytes = min(twoPackets, bps/8/10)
 }
 
+// SetSpeechMode keeps no record, which would grow with every outage.
+func (*scene) SetSpeechMode(uint8) {}
+
 func (s *scene) Video(unit h264.AccessUnit) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -171,6 +174,23 @@ func (p *pair) grant() transmission {
 func (x transmission) end() {
 	x.sender.Stop()
 	x.stream.Close()
+}
+
+// heapBesideSlots leaves out the reorder buffers, whose slots each keep the memory of the
+// largest packet that they have held. Those fill for hours, so they are held to their limit instead.
+func (x transmission) heapBesideSlots() int {
+	x.stream.mu.Lock()
+	defer x.stream.mu.Unlock()
+	heap := liveHeap()
+	for _, track := range []*inTrack{&x.stream.audio, &x.stream.video} {
+		for _, slot := range &track.order.slots {
+			heap -= cap(slot.packet)
+			if cap(slot.packet) > 2*maxPacket {
+				x.pair.t.Errorf("a slot holds %d bytes", cap(slot.packet))
+			}
+		}
+	}
+	return heap
 }
 
 func (x transmission) film(d time.Duration) {
@@ -219,10 +239,10 @@ func TestShiftOfOneStream(t *testing.T) {
 			}
 			apart, drift = max(apart, x.videoZero.Sub(x.soundZero).Abs()), max(drift, x.soundZero.Sub(zero).Abs())
 			if minute == 60 {
-				early = liveHeap()
+				early = x.heapBesideSlots()
 			}
 		}
-		late := liveHeap()
+		late := x.heapBesideSlots()
 		t.Logf("%d pictures, %d speech frames; wraps of sequence numbers %v and of timestamps %v; lip sync within %v, drift %v; heap %d KiB, then %d KiB",
 			x.pictures, x.frames, x.sequenceWraps, x.timestampWraps, apart, drift, early>>10, late>>10)
 		for _, kind := range []sdp.Kind{sdp.Audio, sdp.Video} {
@@ -230,8 +250,7 @@ func TestShiftOfOneStream(t *testing.T) {
 				t.Errorf("%s did not wrap", kind)
 			}
 		}
-		// Each slot of the reorder buffers keeps the memory of the largest packet that it has held.
-		if max(apart, drift) > time.Millisecond || late > early+512<<10 || x.counters.Invalid.Load() > 0 {
+		if max(apart, drift) > time.Millisecond || late > early+128<<10 || x.counters.Invalid.Load() > 0 {
 			t.Errorf("time was not kept, the heap grew, or %d packets were invalid", x.counters.Invalid.Load())
 		}
 	})
