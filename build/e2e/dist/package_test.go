@@ -39,7 +39,7 @@ func completeCall(t *testing.T, bin string) {
 	if !desk.Wait().Success() {
 		t.Fatal("the dispatcher failed")
 	}
-	if out := sh(t, "ffmpeg -v error -i call.mp4 -map 0:v -map 0:a -f null -"); out != "" {
+	if out := sh(t, "ffmpeg -v error -i call.mp4 -map 0:v -map 0:a -vsync passthrough -enc_time_base:v 1/90000 -f null -"); out != "" {
 		t.Errorf("FFmpeg complains:\n%s", out)
 	}
 }

@@ -66,7 +66,7 @@ func awaitWatched(camera *rig.Camera) {
 // countFrames has FFmpeg decode one stream of a file, and fails if it complains.
 func (b *bench) countFrames(path, stream string) int {
 	b.Helper()
-	rig.Run(b, "ffmpeg", "-v", "error", "-xerror", "-i", path, "-map", "0:"+stream, "-f", "null", "-")
+	rig.Run(b, "ffmpeg", "-v", "error", "-xerror", "-i", path, "-map", "0:"+stream, "-vsync", "passthrough", "-enc_time_base:v", "1/90000", "-f", "null", "-")
 	n, err := strconv.Atoi(strings.TrimSpace(rig.Run(b, "ffprobe", "-v", "error", "-count_frames", "-select_streams", stream,
 		"-show_entries", "stream=nb_read_frames", "-of", "default=nw=1:nk=1", path)))
 	b.must(err)
