@@ -7,6 +7,8 @@ import (
 	"crypto/tls"
 	"encoding/binary"
 	"math/rand/v2"
+	"net"
+	"net/url"
 	"os"
 	"os/exec"
 	"sync"
@@ -41,8 +43,12 @@ func TestKillsRepeatNoNonce(t *testing.T) {
 	const kills = 200
 	a := startAgency(t, "", "", "")
 	dir := t.TempDir()
-	a.startRelay("").join(unit, a.logIn(dir), bare).stop() // It now holds the GMK.
+	relay := a.startRelay("")
+	relay.join(unit, a.logIn(dir), bare).stop() // It now holds the GMK.
+	relay.stop()
 	a.stop()
+	// Every life calls the agency in vain. A script that was given its port would be kept busy.
+	listenAt(t, must(url.Parse(a.URL())).Host, func(conn net.Conn) { _ = conn.Close() })
 
 	type run struct{ ssrc, rollovers uint32 }
 	type nonce struct {

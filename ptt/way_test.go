@@ -69,8 +69,10 @@ func (w *way) serve(t *testing.T) *network {
 }
 
 // listen serves one connection at a time until the test ends, and returns the address.
-func listen(t *testing.T, serve func(net.Conn)) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+func listen(t *testing.T, serve func(net.Conn)) string { return listenAt(t, "127.0.0.1:0", serve) }
+
+func listenAt(t *testing.T, address string, serve func(net.Conn)) string {
+	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -22,6 +22,7 @@ type trial struct {
 	frame    *picture.Frame
 	stream   []byte
 	expected []byte
+	options  string // FFmpeg's.
 }
 
 func newTrial(t *testing.T, width, height, maxNAL int) *trial {
@@ -37,11 +38,19 @@ func newTrial(t *testing.T, width, height, maxNAL int) *trial {
 }
 
 func (r *trial) encode(qp int, key bool) []byte {
+	unit, err := r.try(qp, key)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	return unit
+}
+
+func (r *trial) try(qp int, key bool) ([]byte, error) {
 	var img image.YCbCr
 	r.frame.View(&img)
 	unit, err := r.engine.encode(&img, qp, key)
 	if err != nil {
-		r.t.Fatal(err)
+		return nil, err
 	}
 	r.stream = append(r.stream, unit...)
 	reference := &r.engine.bridge.inter.reference
@@ -51,13 +60,21 @@ func (r *trial) encode(qp int, key bool) []byte {
 			r.expected = append(r.expected, unsafe.Slice((*byte)(row), r.frame.Width>>min(p, 1))...)
 		}
 	}
-	return unit
+	return unit, nil
+}
+
+func (r *trial) checkSizes(unit []byte, maxNAL int) {
+	for nal := range bytes.SplitSeq(unit, []byte{0, 0, 0, 1}) {
+		if maxNAL > 0 && len(nal) > maxNAL {
+			r.t.Errorf("a NAL unit has %d bytes, of %d allowed", len(nal), maxNAL)
+		}
+	}
 }
 
 // check has FFmpeg decode the stream. A single wrong sample would spread through
 // all the frames that are predicted from it.
 func (r *trial) check() {
-	decoded := peer.FFmpeg(r.t, r.stream, "-xerror -err_detect explode+aggressive -f h264 -i - -fps_mode passthrough -f rawvideo -")
+	decoded := peer.FFmpeg(r.t, r.stream, r.options+" -xerror -err_detect explode+aggressive -f h264 -i - -fps_mode passthrough -f rawvideo -")
 	if len(decoded) != len(r.expected) {
 		r.t.Fatalf("%d bytes were decoded, of %d", len(decoded), len(r.expected))
 	}
@@ -116,12 +133,7 @@ func TestPredictedFramesDecodeExactly(t *testing.T) {
 				if n%29 == 0 {
 					r.encode(30, true)
 				}
-				unit := r.encode(minQP+5*n%quantizers, false)
-				for nal := range bytes.SplitSeq(unit, []byte{0, 0, 0, 1}) {
-					if c.maxNAL > 0 && len(nal) > c.maxNAL {
-						t.Errorf("frame %d has a NAL unit of %d bytes", n, len(nal))
-					}
-				}
+				r.checkSizes(r.encode(minQP+5*n%quantizers, false), c.maxNAL)
 			}
 			r.check()
 		})
