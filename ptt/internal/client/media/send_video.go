@@ -3,10 +3,8 @@ package media
 import (
 	"encoding/binary"
 	"errors"
-	"slices"
 	"time"
 
-	"github.com/pion/rtcp"
 	"golang.org/x/sys/unix"
 
 	"bodycam/codec/h264"
@@ -17,10 +15,6 @@ import (
 const (
 	// maxBacklog is how long a packet may wait before live video starts afresh.
 	maxBacklog = 800 * time.Millisecond
-	// A packet is resent for a second, at most once in resendGap; maxResends may wait.
-	resendFor  = time.Second
-	resendGap  = 40 * time.Millisecond
-	maxResends = 128
 	// fullRetry is the wait after the kernel had no room.
 	fullRetry = 4 * time.Millisecond
 )
@@ -39,6 +33,7 @@ type pacer struct {
 	extension uint8                // The transportID for the frame that is being queued.
 	// abandonedAt is the last deep cut; no packet sent before it is resent.
 	abandonedAt time.Time
+	thaw        thaw
 
 	tokens   float64
 	refilled time.Time
@@ -108,9 +103,14 @@ func (t *Sender) Video(unit h264.AccessUnit) {
 	}
 	err := t.packetizer.Packetize(unit.Data, t.enqueue)
 	p.awaitKey = err != nil || p.overflowed
-	if p.awaitKey {
+	switch {
+	case p.awaitKey:
 		p.outbox.end = end
 		t.session.options.Counters.DroppedFrames.Add(1)
+	case unit.Key:
+		p.thaw.begin(end, p.outbox.end, now)
+	default:
+		p.repeatThaw(now)
 	}
 	t.send(now)
 	t.setPolling(t.mayPoll(now))
@@ -265,77 +265,5 @@ func (t *Sender) sealNext(batch [][]byte, terms *terms, now time.Time) [][]byte 
 		if s.last || tokens <= 0 || len(batch) == cap(batch) {
 			return batch
 		}
-	}
-}
-
-func (t *Sender) resendNext(terms *terms, _ time.Time) (size int, err error) {
-	p := &t.pacer
-	if index := p.resends[0]; index >= p.outbox.end-len(p.outbox.slots) && p.outbox.slot(index).sealed {
-		s := p.outbox.slot(index)
-		size = s.size
-		err = t.video.writer.write(s.buf[:s.size], terms.peer)
-	}
-	if !errors.Is(err, unix.EAGAIN) {
-		p.resends = slices.Delete(p.resends, 0, 1)
-		p.total += size
-	}
-	return size, err
-}
-
-// lookUp finds a packet that has been sent, by its sequence number.
-func (t *Sender) lookUp(sequence uint16) (index int, ok bool) {
-	index, ok = t.pacer.outbox.find(int(t.video.header.SequenceNumber - 1 - sequence))
-	return index, ok && t.pacer.outbox.slot(index).sealed
-}
-
-func (t *Sender) readNACKs(nacks []rtcp.NackPair, now time.Time) {
-	p := &t.pacer
-	terms := t.video.line.terms.Load()
-	if terms == nil || !terms.formats.H264[0].NACK {
-		return
-	}
-	newest := -1
-	needsKey := false
-	for _, pair := range nacks {
-		pair.Range(func(sequence uint16) bool {
-			if index, ok := t.lookUp(sequence); ok {
-				newest = max(newest, index)
-				needsKey = needsKey || p.pastRepair(index, now)
-				p.resend(index, now)
-			}
-			return true
-		})
-	}
-	if newest < 0 {
-		return
-	}
-	if needsKey {
-		t.encoder.KeyFrame()
-	}
-	t.speech.repeatUntil = now.Add(repeatFor) // Speech shares the link, and its report may be far off.
-	if d, overloaded := p.outbox.overload(newest, p.reports.CutAt()); overloaded {
-		p.reports.Cut(now, d.Rate())
-		t.applyRate(now)
-	}
-	t.send(now)
-}
-
-// pastRepair reports whether other traffic's queue has so delayed the news of a loss that a
-// viewer will give up before a resent packet comes. Waiting to be asked for a key frame would
-// only lengthen the freeze. One that has just left does not count, since such losses come in bursts.
-func (p *pacer) pastRepair(index int, now time.Time) bool {
-	s := p.outbox.slot(index)
-	return p.control.Shared() && !s.missed && now.Sub(s.at) > nackedVideoWait
-}
-
-// resend queues a packet again, unless it is too old to help, or was lost to
-// congestion and so is not worth the room that it would take.
-func (p *pacer) resend(index int, now time.Time) {
-	s := p.outbox.slot(index)
-	s.missed = true
-	if now.Sub(s.at) < resendFor && now.Sub(s.resentAt) > resendGap && s.at.After(p.abandonedAt) &&
-		len(p.resends) < maxResends && !slices.Contains(p.resends, index) {
-		s.resentAt = now
-		p.resends = append(p.resends, index)
 	}
 }
