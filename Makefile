@@ -98,11 +98,14 @@ test-s3:
 	@$(DEPS) build test s3
 	$(TEST) -count=1 -timeout 20m -tags interop -run Ceph ./build/e2e/evidence/
 
+UBSAN = -fsanitize=undefined -fno-sanitize-recover=all
+
 soak:
 	@$(DEPS) build test arm64 board
 	$(TEST) -count=1 -timeout 120m -p 1 -v -tags soak ./build/e2e/evidence/ ./build/e2e/soak/ ./build/e2e/network/
 	$(TEST) -count=1 -timeout 30m -v -tags soak -run '^TestShiftOf|^TestKillsRepeatNoNonce' ./ptt/ ./agent/internal/app/ ./modem/ ./ptt/internal/client/media/ ./ptt/internal/network/control/
 	$(TEST) -count=1 -timeout 60m ./agent/internal/shift/ -shifts 1000000
+	CGO_CFLAGS='-O2 -g $(UBSAN)' CGO_LDFLAGS='$(UBSAN)' $(TEST) -count=1 -timeout 30m -asan -run 'Hard|PredictedFrames|Noisy' ./codec/openh264/ -trials 300
 	$(TEST) -count=1 -timeout 20m -v -tags board,soak -run '^TestLibcamera$$' ./build/e2e/board/
 
 # Each fuzz target runs for FUZZTIME.
