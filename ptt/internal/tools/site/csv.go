@@ -9,9 +9,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"unicode/utf8"
-
-	"golang.org/x/text/encoding/charmap"
 
 	"bodycam/internal/conffile"
 )
@@ -24,9 +21,13 @@ var (
 	nameHeadings = []string{
 		"camera name", "camera", "name", "cameras", "names", "camera id", "call sign", "callsign", "unit", "device",
 		"kamera", "caméra", "cámara", "nom", "nombre", "nome", "naam", "navn", "namn", "id",
+		"bodycam", "officer", "serial number", "serial",
 	}
-	groupHeadings = []string{"group", "group name", "gruppe", "groupe", "grupo", "gruppo", "groep", "grupp"}
+	groupHeadings = []string{"group", "group name", "groups", "talkgroup", "talk group", "gruppe", "groupe", "grupo", "gruppo", "groep", "grupp"}
 )
+
+// artefact is what a spreadsheet leaves of a failed formula, or of a long serial number.
+var artefact = regexp.MustCompile(`^(#(N/A|NV|[A-Z]+(/0)?[!?])|#{3,}|\d([.,]\d+)?E\+\d\d)$`)
 
 // request is a camera to be added.
 type request struct {
@@ -99,6 +100,15 @@ func parseList(file string, data []byte) (list, error) {
 		groupColumn = header.column(groupHeadings)
 		l.notes = append(l.notes, fmt.Sprintf("The names are those under %q in row %d of %s.", header.cell(nameColumn), header.number, file))
 	}
+	switch {
+	case at < 0:
+		l.notes = append(l.notes, file+" has no headings that are known, so its first row is a camera too.")
+	case at > 0:
+		l.notes = append(l.notes, "What stands above that row was taken for a title.")
+	}
+	if groupColumn < 0 && len(header.cells) > 1 {
+		l.notes = append(l.notes, `No column is headed "group", so the list chooses no groups.`)
+	}
 	if len(rows) == 0 || len(rows) > maxCameras {
 		return l, fmt.Errorf("%s lists %d cameras; it must list from 1 to %d", file, len(rows), maxCameras)
 	}
@@ -109,9 +119,11 @@ func parseList(file string, data []byte) (list, error) {
 			return l, errors.New(place + `more than a name and a group; add a first row with headings, among them "name"`)
 		case header.cells != nil && len(r.cells) > header.width:
 			return l, errors.New(place + "more cells than headings; give each column a heading, and put a name that holds the separator in quotes")
+		case artefact.MatchString(r.cell(nameColumn)):
+			return l, fmt.Errorf("%sthe spreadsheet has turned the name into %q; format the column as text, and enter it again", place, r.cell(nameColumn))
 		}
 		cells := map[string]string{}
-		for i, heading := range header.cells {
+		for i, heading := range slices.Backward(header.cells) { // Of two alike, the first counts.
 			cells[folded(heading)] = r.cell(i)
 		}
 		l.requests = append(l.requests, request{place, r.cell(nameColumn), r.cell(groupColumn), cells})
@@ -119,39 +131,23 @@ func parseList(file string, data []byte) (list, error) {
 	return l, nil
 }
 
-// decodeWestern reads Windows-1252. It refuses what would then be garbled: UTF-8 with a
-// stray octet, and the code pages of other scripts, whose words have no ASCII letters.
-func decodeWestern(data []byte) ([]byte, error) {
-	const longestRun = 2 // as in "Größe"
-	run := 0
-	for i, octet := range data {
-		run++
-		if octet < utf8.RuneSelf {
-			run = 0
-		}
-		if _, size := utf8.DecodeRune(data[i:]); size > 1 || run > longestRun {
-			line := 1 + bytes.Count(data[:i], []byte("\n"))
-			return nil, fmt.Errorf(`the file is not all UTF-8, and row %d is not Windows-1252; save it as "CSV UTF-8"`, line)
-		}
-	}
-	data, _ = charmap.Windows1252.NewDecoder().Bytes(data) // Every octet has a meaning.
-	return conffile.DecodeText(data)
-}
-
 // findHeader returns the index of the row of headings, or -1. A title may stand above it,
-// if it is narrower or set apart. Otherwise it cannot be told from a camera's name.
+// if it is narrower, or is one row and set apart. Otherwise it cannot be told from cameras.
 func findHeader(rows []row) (int, error) {
 	const maxTitleRows = 4
+	at, titleWidth, widest := -1, 0, 0
 	for i, r := range rows[:min(len(rows), maxTitleRows+1)] {
-		switch {
-		case r.column(nameHeadings) < 0:
-		case i == 0 || len(r.cells) > len(rows[i-1].cells) || r.number > rows[i-1].number+1:
-			return i, nil
-		default:
-			return 0, fmt.Errorf(`row %d looks like headings; delete what stands above it, or add a first row with "name"`, r.number)
+		// A title such as "Cameras" looks like a heading until the real ones follow.
+		replaces := at < 0 || rows[at].column(groupHeadings) < 0 && (i == at+1 || len(r.cells) > widest)
+		if replaces && r.column(nameHeadings) >= 0 {
+			at, titleWidth = i, widest
 		}
+		widest = max(widest, len(r.cells))
 	}
-	return -1, nil
+	if at <= 0 || len(rows[at].cells) > titleWidth || at == 1 && rows[1].number > rows[0].number+1 {
+		return at, nil
+	}
+	return 0, fmt.Errorf(`row %d looks like headings; delete what stands above it, or rename that camera`, rows[at].number)
 }
 
 // separatorLine is Excel's way to name the separator. It is no row.
