@@ -111,6 +111,9 @@ func (t *thaw) begin(first, end int, now time.Time) {
 	}
 }
 
+// renewIfDropped takes the outbox's end, after waiting frames have been dropped.
+func (t *thaw) renewIfDropped(end int) { t.due = t.due || t.length > 0 && t.first >= end }
+
 // repeatThaw queues one more copy, if any is still of use.
 func (p *pacer) repeatThaw(now time.Time) {
 	t := &p.thaw

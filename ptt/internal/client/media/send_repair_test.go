@@ -81,3 +81,35 @@ func TestALossPastRepairBringsAKeyFrameThatIsRepeated(t *testing.T) {
 		})
 	}
 }
+
+func TestAThawIsRepeatedOnlyWhileThatHelps(t *testing.T) {
+	const first, end = 10, 12
+	now := time.Now()
+	for name, c := range map[string]struct {
+		sent, waiting, want int
+		age                 time.Duration
+	}{
+		"it has left":            {sent: end, want: thawCopies * (end - first)},
+		"half of it has left":    {sent: first + 1, want: 1},
+		"the viewer has gone on": {sent: end, age: nackedVideoWait + time.Millisecond},
+		"too many resends wait":  {sent: end, waiting: maxResends},
+	} {
+		p := pacer{outbox: &outbox{sent: c.sent}, resends: make([]int, c.waiting), thaw: thaw{due: true}}
+		p.thaw.begin(first, end, now)
+		for range 10 {
+			p.repeatThaw(now.Add(c.age))
+		}
+		if got := len(p.resends) - c.waiting; got != c.want {
+			t.Errorf("%s: %d copies, want %d", name, got, c.want)
+		}
+	}
+}
+
+func TestAThawThatNeverLeftIsStillDue(t *testing.T) {
+	for end, want := range map[int]bool{10: true, 12: false} {
+		thaw := thaw{first: 10, length: 2}
+		if thaw.renewIfDropped(end); thaw.due != want {
+			t.Errorf("with the outbox cut to %d, due is %t", end, thaw.due)
+		}
+	}
+}

@@ -151,6 +151,7 @@ func (t *Sender) restartVideo() {
 	if frames := t.pacer.outbox.discard(); frames > 0 {
 		t.session.options.Counters.DroppedFrames.Add(uint64(frames))
 		t.pacer.awaitKey = true
+		t.pacer.thaw.renewIfDropped(t.pacer.outbox.end)
 		t.encoder.KeyFrame()
 	}
 }
