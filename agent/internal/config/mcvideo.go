@@ -80,11 +80,11 @@ type MCVideo struct {
 	ReceptionPriority uint8 `toml:"reception_priority"`
 	// The operator's values for the SIP header Resource-Priority, such as "mcpttp.15".
 	ResourcePriority struct {
-		// For a normal call.
+		// For a normal call. Default: from the service configuration, with a log-in.
 		Normal string `toml:"normal"`
-		// For an imminent peril call.
+		// For an imminent peril call. Default: from the service configuration, with a log-in.
 		ImminentPeril string `toml:"imminent_peril"`
-		// For an emergency call.
+		// For an emergency call. Default: from the service configuration, with a log-in.
 		Emergency string `toml:"emergency"`
 	} `toml:"resource_priority"`
 	// "legacy", "draft", "binary" or "decimal". See docs/transmission-control.md#dialects. Default:
