@@ -150,19 +150,22 @@ func (t *tracker) coded(b v4l2.Buffer) error {
 		t.lose()
 		return nil
 	}
-	if t.find(stamp) < 0 { // headers that belong to no frame, or a driver that copies no stamps
-		t.finish()
-		if len(t.flight) == 0 {
-			t.normalizer.Normalize(data)
-			return nil
-		}
-		stamp = t.flight[0].stamp
-	}
 	g := &t.gathered
-	if g.stamp != stamp {
-		t.finish()
-		g.stamp = stamp
+	if g.stamp != stamp || t.find(stamp) < 0 {
+		t.finish() // This gives up any earlier frame, so the stamp is looked for afterwards.
 	}
+	switch {
+	case t.find(stamp) >= 0:
+	case len(t.flight) > 0: // headers that belong to no frame, or a driver that copies no stamps
+		stamp = t.flight[0].stamp
+	default:
+		t.normalizer.Normalize(data)
+		if ofPicture { // Later pictures may depend on it.
+			t.lose()
+		}
+		return nil
+	}
+	g.stamp = stamp
 	if len(g.data)+len(data) > maxPicture {
 		return errOversized
 	}

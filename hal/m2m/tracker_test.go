@@ -72,6 +72,7 @@ func TestPicturesFindTheirFrames(t *testing.T) {
 		{name: "too large for one buffer", script: "in back 1:SIa+ 1:b in back 2:P", want: "1:SIab 2:P"},
 		{name: "split", script: "in 1:SIa 1:b back in back 2:Pc 2:d in 3:P", want: "1:SIab 2:Pcd"},
 		{name: "split without warning", script: "in back 1:SI 1:a in back 2:P in back 3:P", want: "1:SI 2:", keyOwed: true},
+		{name: "out of order", script: "in 1:SI back in in 3:P 2:P back back in 4:P back", want: "1:SI 2: 3:P 4:", keyOwed: true},
 		{name: "damaged", script: "in 1:SI back in 2:P! back in 3:P back", want: "1:SI 2: 3:", keyOwed: true},
 		{name: "B-frames", script: "in 1:SI back in in 3:P 2:B", want: "1:SI", err: h264.ErrBFrames},
 		{name: "silent", script: "in 1:SI back in in in in", want: "1:SI", err: errSilent},
