@@ -32,9 +32,10 @@ const (
 	climbStep = 200_000
 	caution   = 0.17
 	calmTime  = 850 * time.Millisecond
-	// Cameras on one link each measure only the share that they have. Each takes fairStep
-	// bit/s more, which draws the shares together.
-	fairStep = 40_000
+	// fairShare draws a capacity towards fairRate bit/s. It adds at most fairGain of it and
+	// fairStep bit/s, since more would flood a narrow link.
+	fairRate           = 1_000_000
+	fairGain, fairStep = 0.1, 40_000
 	// headroom is how far the rate may climb past the ceiling, so that on a wide link a
 	// short queue leaves the target at the ceiling.
 	headroom = 1.25
@@ -222,7 +223,14 @@ func (c *Controller) steer(now time.Time, elapsed time.Duration) {
 	boldness := min(1, caution+float64(now.Sub(c.queuedAt))/float64(calmTime))
 	climbed := c.rate + (c.rate+climbStep)*boldness*float64(elapsed)/float64(climbTime)
 	capacity := c.bits / max(c.busy, 1e-6)
-	c.rate = min(headroom*c.ceiling, max(MinBitRate, min(climbed, capacity+fairStep, c.rival.limit())))
+	c.rate = min(headroom*c.ceiling, max(MinBitRate, min(climbed, fairShare(capacity), c.rival.limit())))
+}
+
+// fairShare evens out cameras on one link. Each measures only the share that it has, and the
+// faster measures it more generously, since its packets follow each other closely. So a slow
+// camera takes more than it has measured, and a fast one less. The queue settles the sum.
+func fairShare(capacity float64) float64 {
+	return min(math.Sqrt(capacity*fairRate), (1+fairGain)*capacity+fairStep)
 }
 
 // learnLag follows the longer samples, since reports come in batches.

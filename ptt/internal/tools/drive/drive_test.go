@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestAWideLinkIsUsedToTheCeiling(t *testing.T) {
@@ -31,6 +32,19 @@ func TestTwoCamerasShareABottleneck(t *testing.T) {
 		f := Play(Scene{Trace: Steady(rate, 120), Cameras: 2})
 		if share := f[0].Kbps / (f[0].Kbps + f[1].Kbps); share < 0.35 || share > 0.65 {
 			t.Errorf("at %d bit/s: %+v", rate, f)
+		}
+	}
+}
+
+// Which camera's pictures queue behind the other's depends on when in a frame interval each begins.
+// The real programs scatter more than these models, so the bounds are closer than 35% to 65%.
+func TestTwoCamerasShareAShallowQueueInEveryPhase(t *testing.T) {
+	for _, rate := range []int{1_600_000, 2_000_000} {
+		for apart := 100 * time.Millisecond; apart < 134*time.Millisecond; apart += 2 * time.Millisecond {
+			f := Play(Scene{Trace: Steady(rate, 35), Cameras: 2, Apart: apart, Buffer: rate / 80})
+			if share := f[0].Kbps / (f[0].Kbps + f[1].Kbps); share < 0.4 || share > 0.6 {
+				t.Errorf("at %d bit/s and %v apart, the first has %.0f%%", rate, apart, 100*share)
+			}
 		}
 	}
 }

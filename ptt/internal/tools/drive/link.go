@@ -18,8 +18,9 @@ func clock(ms int) time.Time { return time.UnixMilli(int64(ms)) }
 type Scene struct {
 	Trace  Trace
 	Sender Sender
-	// Cameras start five seconds apart. 0 is one.
+	// Cameras start Apart from each other, by default five seconds. 0 is one camera.
 	Cameras int
+	Apart   time.Duration
 	// Upload adds a TCP upload, which heeds only loss.
 	Upload bool
 	// Buffer is how many bytes the link queues before it drops. 0 is no limit.
@@ -125,9 +126,10 @@ func (u *upload) lose(segment int) {
 func Play(scene Scene) (figures []Figures) {
 	l := &link{slots: scene.Trace, end: scene.Trace[len(scene.Trace)-1] + 1, buffer: scene.Buffer}
 	tcp := upload{link: l, window: 10}
+	apart := cmp.Or(int(scene.Apart.Milliseconds()), 5011)
 	var cameras []*camera
 	for i := range cmp.Or(scene.Cameras, 1) {
-		cameras = append(cameras, &camera{link: l, start: i*5011 - warmUp, sender: scene.Sender.on(l, uint64(len(scene.Trace)+i))})
+		cameras = append(cameras, &camera{link: l, start: i*apart - warmUp, sender: scene.Sender.on(l, uint64(len(scene.Trace)+i))})
 	}
 	for ms := -warmUp; ms < l.end+coolDown; ms++ {
 		for _, c := range cameras {
