@@ -15,7 +15,7 @@ TEST = go test -vet=off
 # Property tests draw the same cases in every run; 0 draws new ones.
 export RAPID_SEED ?= 1
 
-.PHONY: build arm64 demo demo-arm64 console linter lint fixtures test test-board test-interop test-desktop test-update test-s3 soak fuzz bench install dist clean
+.PHONY: build arm64 demo demo-arm64 console linter lint fixtures test test-board test-interop test-desktop test-update test-s3 soak soak-shift soak-faults soak-simulated fuzz bench install dist clean
 
 build:
 	@$(DEPS) build
@@ -98,15 +98,25 @@ test-s3:
 	@$(DEPS) build test s3
 	$(TEST) -count=1 -timeout 20m -tags interop -run Ceph ./build/e2e/evidence/
 
-UBSAN = -fsanitize=undefined -fno-sanitize-recover=all
-
+# The parts run side by side, and each prints its output when a command ends.
 soak:
 	@$(DEPS) build test arm64 board
-	$(TEST) -count=1 -timeout 120m -p 1 -v -tags soak ./build/e2e/evidence/ ./build/e2e/soak/ ./build/e2e/network/
-	$(TEST) -count=1 -timeout 30m -v -tags soak -run '^TestShiftOf|^TestKillsRepeatNoNonce' ./ptt/ ./agent/internal/app/ ./modem/ ./ptt/internal/client/media/ ./ptt/internal/network/control/
-	$(TEST) -count=1 -timeout 60m ./agent/internal/shift/ -shifts 1000000
-	CGO_CFLAGS='-O2 -g $(UBSAN)' CGO_LDFLAGS='$(UBSAN)' $(TEST) -count=1 -timeout 30m -asan -run 'Hard|PredictedFrames|Noisy' ./codec/openh264/ -trials 300
+	@$(MAKE) --no-print-directory -j3 -k -Oline soak-shift soak-faults soak-simulated
+
+soak-shift:
+	$(TEST) -count=1 -timeout 60m -v -tags soak ./build/e2e/soak/
+
+soak-faults:
+	$(TEST) -count=1 -timeout 60m -p 1 -v -tags soak ./build/e2e/evidence/ ./build/e2e/network/
 	$(TEST) -count=1 -timeout 20m -v -tags board,soak -run '^TestLibcamera$$' ./build/e2e/board/
+
+UBSAN = -fsanitize=undefined -fno-sanitize-recover=all
+
+# These take all the processor that they get, so they yield to the tests in real time.
+soak-simulated:
+	nice $(TEST) -count=1 -timeout 60m -v -tags soak -run '^TestShiftOf|^TestKillsRepeatNoNonce' ./ptt/ ./agent/internal/app/ ./modem/ ./ptt/internal/client/media/ ./ptt/internal/network/control/
+	nice $(TEST) -count=1 -timeout 60m ./agent/internal/shift/ -shifts 1000000
+	CGO_CFLAGS='-O2 -g $(UBSAN)' CGO_LDFLAGS='$(UBSAN)' nice $(TEST) -count=1 -timeout 60m -asan -run 'Hard|PredictedFrames|Noisy' ./codec/openh264/ -trials 300
 
 # Each fuzz target runs for FUZZTIME.
 FUZZTIME ?= 2m
