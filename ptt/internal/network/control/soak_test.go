@@ -13,6 +13,7 @@ import (
 func liveHeap() int {
 	var m runtime.MemStats
 	runtime.GC()
+	runtime.GC() // A sync.Pool keeps its contents through one.
 	runtime.ReadMemStats(&m)
 	return int(m.HeapAlloc)
 }
