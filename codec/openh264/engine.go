@@ -9,6 +9,7 @@ package openh264
 import "C"
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"image"
@@ -18,14 +19,15 @@ import (
 	_ "github.com/pion/mediadevices/pkg/codec/openh264"
 )
 
-// errOverflow means that a frame came out larger than the raw picture, as noise
-// does when finely quantized. The engine can go on with a key frame.
-var errOverflow = errors.New("openh264: the frame overflows the encoder's buffer")
+// errOverflow means that a frame came out larger than the raw picture, or with a slice over
+// its limit, as noise does when finely quantized. The engine can go on with a key frame.
+var errOverflow = errors.New("openh264: the frame overflows the encoder's buffer, or a slice its limit")
 
 // engine is OpenH264 without its rate control: a picture and a quantizer in, an
 // access unit out.
 type engine struct {
 	bridge *C.bridge
+	maxNAL int
 	unit   []byte
 }
 
@@ -35,7 +37,7 @@ func newEngine(width, height int, fps float64, level uint8, maxNAL int) (*engine
 	if version.major != 2 || version.minor < 1 || version.minor > 5 {
 		return nil, fmt.Errorf("openh264: release %d.%d is linked, but only 2.1 to 2.5 are supported", version.major, version.minor)
 	}
-	e := &engine{bridge: (*C.bridge)(C.calloc(1, C.sizeof_bridge))}
+	e := &engine{bridge: (*C.bridge)(C.calloc(1, C.sizeof_bridge)), maxNAL: maxNAL}
 	if e.bridge == nil {
 		return nil, errors.New("openh264: out of memory")
 	}
@@ -58,7 +60,23 @@ func (e *engine) encode(img *image.YCbCr, qp int, key bool) ([]byte, error) {
 		return nil, fmt.Errorf("openh264: encoding failed (error %d)", code)
 	}
 	e.unit = append(e.unit[:0], unsafe.Slice((*byte)(e.bridge.unit), e.bridge.size)...)
+	if e.oversized() {
+		return nil, errOverflow
+	}
 	return e.unit, nil
+}
+
+// oversized reports whether OpenH264 has overshot the limit on slices, as it seldom does.
+func (e *engine) oversized() bool {
+	if e.maxNAL == 0 {
+		return false
+	}
+	for nal := range bytes.SplitSeq(e.unit, []byte{0, 0, 0, 1}) {
+		if len(nal) > e.maxNAL {
+			return true
+		}
+	}
+	return false
 }
 
 // still reports whether nine tenths of the last predicted frame stood still. The

@@ -42,7 +42,11 @@ func hardScene(f *picture.Frame, kind int, random *rand.Rand) {
 
 func TestHardPicturesDecodeExactly(t *testing.T) {
 	const frames = 24
+	seeds := []int{249} // OpenH264 overshoots the limit on a slice.
 	for seed := range *trials {
+		seeds = append(seeds, seed)
+	}
+	for _, seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(uint64(seed), 0))
 			maxNAL := seed % 2 * (minNAL + random.IntN(700))
