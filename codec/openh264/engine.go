@@ -60,7 +60,7 @@ func (e *engine) encode(img *image.YCbCr, qp int, key bool) ([]byte, error) {
 		return nil, fmt.Errorf("openh264: encoding failed (error %d)", code)
 	}
 	e.unit = append(e.unit[:0], unsafe.Slice((*byte)(e.bridge.unit), e.bridge.size)...)
-	if e.oversized() {
+	if fromLibrary := key || !bool(e.bridge.uses_inter); fromLibrary && e.oversized() {
 		return nil, errOverflow
 	}
 	return e.unit, nil
