@@ -42,6 +42,9 @@ const (
 	// A queue longer than shortQueue lowers the target, to a half when it is halvingQueue longer.
 	shortQueue   = 25 * time.Millisecond
 	halvingQueue = 50 * time.Millisecond
+	// slack is the time that slackBits take, about three packets, and at most maxSlack.
+	slackBits = 30_000
+	maxSlack  = 50 * time.Millisecond
 	// windowDelay is how much more than the path holds may be in flight.
 	windowDelay = 75 * time.Millisecond
 	// paceGain is how much faster than the rate packets may leave.
@@ -123,12 +126,23 @@ func (c *Controller) Active() bool { return !c.heardAt.IsZero() }
 
 // Target is the rate for the encoder, in bit/s.
 func (c *Controller) Target(now time.Time) int {
-	queue := max(c.queued-c.rival.queue, c.overdue(now), shortQueue)
-	share := 1 / (1 + float64(queue-shortQueue)/float64(halvingQueue))
+	return int(min(c.ceiling, max(MinBitRate, c.affordable(now))))
+}
+
+// affordable is the rate that lets the queue drain, in bit/s.
+func (c *Controller) affordable(now time.Time) float64 {
 	if c.Starved(now) {
-		share = starveShare
+		return c.rate * starveShare
 	}
-	return int(min(c.ceiling, max(MinBitRate, c.rate*share)))
+	excess := max(0, max(c.queued-c.rival.queue, c.overdue(now))-shortQueue-c.slack())
+	return c.rate / (1 + float64(excess)/float64(halvingQueue))
+}
+
+// slack is how much more queue is put up with below fairRate, where our own few packets make
+// one. It also has the faster of two cameras yield first.
+func (c *Controller) slack() time.Duration {
+	seconds := max(0, slackBits/c.rate-float64(slackBits)/fairRate)
+	return min(time.Duration(seconds*float64(time.Second)), maxSlack)
 }
 
 // Shared reports whether other traffic keeps the link's queue full.
@@ -196,7 +210,7 @@ func (c *Controller) Feedback(now time.Time, arrivals []Arrival) {
 			c.learnLag(now.Sub(p.sentAt) - queued)
 		}
 		delivered += p.size
-		c.rival.observe(now, queued, c.Target(now))
+		c.rival.observe(now, sighting{sentAt: p.sentAt, queued: queued, ordinary: jitter + c.slack(), target: c.Target(now), carried: c.Mean()})
 		c.queued = queued
 		c.serve(p.size, a.At, queued)
 		if queued > jitter+c.rival.queue {
@@ -318,6 +332,8 @@ func (c *Controller) Hold(now time.Time, waited time.Duration) bool {
 		return false
 	case c.stalled(now):
 		return waited > 0 || now.Before(c.ProbeAt())
+	case c.affordable(now) <= MinBitRate && c.overdue(now) > 0:
+		return true // Pictures get no smaller, so there must be fewer.
 	}
 	return waited > maxWaiting
 }

@@ -12,6 +12,9 @@ const (
 	// Nor does that traffic's loss take the rate below sharedFloor bit/s. TCP overflows a queue in
 	// bursts, and would only take up what we yield.
 	sharedFloor = 300_000
+	// Such bursts leave some reports clean, but loss of our own making shows in every one. So beside
+	// an active Controller, going below sharedFloor takes ownLossReports in a row with more than ownLoss.
+	ownLoss, ownLossReports = 2*radioLoss + lastingLoss, 4
 	// OverloadLoss is only seen on a link that is offered far more than it takes.
 	OverloadLoss = 0.4
 	// congestedDelay is queueing on top of the path's own delay. Half of it is congestion
@@ -36,8 +39,8 @@ type Delivery struct {
 	Packets  int
 	Bytes    int
 	Loss     float64
-	// Shared is set if other traffic keeps the queue full.
-	Shared bool
+	// Steered is set if a Controller is active, and Shared if it finds that other traffic keeps the queue full.
+	Steered, Shared bool
 	// FirstSent is when the first of them was sent.
 	FirstSent time.Time
 	// Lag is the age of the oldest packet that the report does not cover yet, or 0
@@ -61,6 +64,7 @@ type Reports struct {
 	floor           int     // No cut goes below it.
 	loss            float64 // Smoothed.
 	floorLoss       float64 // While well below the capacity.
+	lossyReports    int     // In a row, with more than ownLoss.
 	// path is the least delay seen, there and back.
 	path      time.Duration
 	queued    time.Duration // In the last report.
@@ -94,17 +98,26 @@ func (r *Reports) Hold(now time.Time) bool { return now.Before(r.holdUntil) }
 func (r *Reports) Report(now time.Time, d Delivery) {
 	r.path = min(r.path+d.Interval/200, d.Age) // It creeps up, in case the path has changed.
 	r.Overdue(now, d.Lag)
-	r.floor = min(MinBitRate, r.ceiling)
-	if d.Shared {
-		r.floor = min(sharedFloor, r.ceiling)
-	}
-	r.target = max(r.target, r.floor)
+	r.setFloor(d)
 	// A report on packets from before the last cut is no new congestion.
 	if d.FirstSent.Before(r.cutAt) && now.Sub(r.cutAt) < 3*settle {
 		r.refine(now, d)
 	} else {
 		r.observe(now, d)
 	}
+}
+
+// setFloor keeps loss that may be another's from starving the picture.
+func (r *Reports) setFloor(d Delivery) {
+	r.lossyReports++
+	if d.Loss <= ownLoss {
+		r.lossyReports = 0
+	}
+	r.floor = min(MinBitRate, r.ceiling)
+	if d.Shared || d.Steered && r.target >= sharedFloor && r.lossyReports < ownLossReports {
+		r.floor = min(sharedFloor, r.ceiling)
+	}
+	r.target = max(r.target, r.floor)
 }
 
 // Overdue takes the age of the oldest packet that a report leaves uncovered.

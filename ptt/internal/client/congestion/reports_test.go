@@ -109,3 +109,42 @@ func TestAnothersOverflowLeavesAUsableRate(t *testing.T) {
 		}
 	}
 }
+
+func TestBurstsOfLossLeaveAUsableRate(t *testing.T) {
+	r := NewReports(1_500_000)
+	now := time.Now()
+	// These were seen beside a CUBIC upload in 60 ms of queue, which the Controller had not noticed.
+	for _, percent := range []int{29, 2, 14, 5, 14, 10, 30, 6, 82, 14, 0, 9, 7, 8, 0, 25, 0, 68, 43, 0, 27, 6, 54, 33, 0} {
+		now = now.Add(reportInterval)
+		r.Report(now, Delivery{Interval: reportInterval, Packets: 20, Bytes: r.Target() / 16, Loss: float64(percent) / 100, FirstSent: now, Steered: true})
+		if r.Target() < sharedFloor {
+			t.Fatalf("%d bit/s after a loss of %d%%", r.Target(), percent)
+		}
+	}
+}
+
+// A policer makes no queue, so a Controller does not see it.
+func TestANarrowPolicerIsFollowedBesideAController(t *testing.T) {
+	for _, capacity := range []int{100_000, 180_000, 250_000} {
+		link := narrowLink{capacity: capacity, random: rand.New(rand.NewPCG(1, 2))}
+		r := NewReports(1_500_000)
+		now := time.Now()
+		var loss float64
+		const settling, measured = 6, 240
+		for report := range settling + measured {
+			d := link.carry(r.Target())
+			d.FirstSent, d.Lag, d.Steered = now, 0, true
+			now = now.Add(reportInterval)
+			r.Report(now, d)
+			if report == settling && r.Target() > capacity {
+				t.Errorf("%d bit/s after 3 s on %d", r.Target(), capacity)
+			}
+			if report >= settling {
+				loss += d.Loss / measured
+			}
+		}
+		if loss > 0.05 {
+			t.Errorf("%.0f%% is lost on %d bit/s", 100*loss, capacity)
+		}
+	}
+}

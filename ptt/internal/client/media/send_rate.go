@@ -72,7 +72,8 @@ func (t *Sender) readVideoReport(r rtcp.ReceptionReport, now time.Time) {
 	}
 	d := congestion.Delivery{
 		Interval: now.Sub(since), Packets: index + 1 - p.reportIndex, Bytes: newest.total - p.reportTotal,
-		FirstSent: p.outbox.slot(p.reportIndex).at, Age: now.Sub(newest.at), Lag: p.lag(index+1, now), Shared: p.control.Shared(),
+		FirstSent: p.outbox.slot(p.reportIndex).at, Age: now.Sub(newest.at), Lag: p.lag(index+1, now),
+		Steered: p.control.Active(), Shared: p.control.Shared(),
 		// The report counts what was resent as received, which would hide congestion.
 		Loss: max(float64(r.FractionLost)/256, p.outbox.missedShare(p.reportIndex, index)),
 	}
@@ -113,17 +114,17 @@ func (p *pacer) lag(index int, now time.Time) time.Duration {
 func (t *Sender) applyRate(now time.Time) {
 	p := &t.pacer
 	reported := p.reports.Target()
+	deepCut := reported < p.told/2 && p.reports.Lossy()
 	target := min(reported, p.control.Target(now))
 	slight := target > p.told && target < p.told*21/20 && target != p.ceiling
 	if target != p.told && !slight {
 		t.encoder.SetBitRate(target)
 		p.told = target
 	}
-	if reported < p.judged/2 && p.reports.Lossy() {
+	if deepCut {
 		t.restartVideo()
 		p.awaitKey = true
 		p.abandonedAt = p.reports.CutAt()
 		t.encoder.KeyFrame()
 	}
-	p.judged = reported
 }

@@ -44,3 +44,23 @@ func TestAReportOfNothingPausesCodingAndThinsSpeech(t *testing.T) {
 		t.Errorf("after the stall, congested is %t and the encoder got %q", sender.Congested(), encoder)
 	}
 }
+
+// Beside an upload the reports' target stays high, though far less is being sent.
+func TestOnlyADeepCutOfWhatIsSentStartsVideoAfresh(t *testing.T) {
+	for shared, afresh := range map[bool]bool{false: true, true: false} {
+		sender, _ := established(t).transmit(1, 2)
+		sender.mu.Lock()
+		p := &sender.pacer
+		if shared {
+			p.control = besideAnUpload(t)
+		}
+		now := time.Now()
+		sender.applyRate(now)
+		p.reports.Cut(now, 400_000)
+		sender.applyRate(now)
+		if p.abandonedAt.Equal(now) != afresh {
+			t.Errorf("shared %t: want a fresh start: %t", shared, afresh)
+		}
+		sender.mu.Unlock()
+	}
+}

@@ -29,7 +29,6 @@ type pacer struct {
 	control   *congestion.Controller
 	arrivals  []congestion.Arrival // Scratch space.
 	told      int                  // The rate that the encoder has.
-	judged    int                  // The reports' target when it was last applied.
 	extension uint8                // The transportID for the frame that is being queued.
 	// abandonedAt is the last deep cut; no packet sent before it is resent.
 	abandonedAt time.Time
@@ -56,7 +55,7 @@ type pacer struct {
 }
 
 func newPacer(box *outbox, ceiling int) pacer {
-	return pacer{outbox: box, ceiling: ceiling, reports: congestion.NewReports(ceiling), control: congestion.New(ceiling), told: ceiling, judged: ceiling, awaitKey: true}
+	return pacer{outbox: box, ceiling: ceiling, reports: congestion.NewReports(ceiling), control: congestion.New(ceiling), told: ceiling, awaitKey: true}
 }
 
 // pace is that of whichever control is slower.

@@ -19,6 +19,15 @@ func TestANarrowLinkIsFilledAndNotQueued(t *testing.T) {
 	}
 }
 
+// What was sent before the link narrowed takes seconds to cross, and looks like another's queue.
+func TestSpeechIsInTimeOnAVeryNarrowLink(t *testing.T) {
+	for rate := 90_000; rate <= 140_000; rate += 10_000 {
+		if f := Play(Scene{Trace: Steady(rate, 120)})[0]; f.Speech < 0.85 || f.Stale > 0.05 {
+			t.Errorf("at %d bit/s: %+v", rate, f)
+		}
+	}
+}
+
 func TestCapacityIsUsedSoonAfterAStall(t *testing.T) {
 	trace := slices.DeleteFunc(Steady(3_000_000, 10), func(ms int) bool { return ms >= 2000 && ms < 5000 })
 	// The link is there for 7 s. That leaves 1 s to come back in.
@@ -50,9 +59,11 @@ func TestTwoCamerasShareAShallowQueueInEveryPhase(t *testing.T) {
 }
 
 func TestThePictureIsUsableBesideAnUpload(t *testing.T) {
-	for _, buffer := range []int{30_000, 75_000, 150_000} {
-		if f := Play(Scene{Trace: Steady(2_000_000, 120), Upload: true, Buffer: buffer})[0]; f.Kbps < 200 || f.FPS < 15 || f.Stale > 0.05 {
-			t.Errorf("with %d bytes of buffer: %+v", buffer, f)
+	for _, rate := range []int{1_000_000, 2_000_000} {
+		for _, queue := range []int{120, 200, 240, 300, 600} { // In milliseconds.
+			if f := Play(Scene{Trace: Steady(rate, 120), Upload: true, Buffer: rate * queue / 8000})[0]; f.Kbps < 200 || f.FPS < 15 || f.Stale > 0.05 {
+				t.Errorf("at %d bit/s with %d ms of queue: %+v", rate, queue, f)
+			}
 		}
 	}
 }
