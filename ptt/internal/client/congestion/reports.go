@@ -13,7 +13,7 @@ const (
 	// bursts, and would only take up what we yield.
 	sharedFloor = 300_000
 	// Such bursts leave some reports clean, but loss of our own making shows in every one. So beside
-	// an active Controller, going below sharedFloor takes ownLossReports in a row with more than ownLoss.
+	// an active Controller, a cut below sharedFloor takes ownLossReports in a row with more than ownLoss.
 	ownLoss, ownLossReports = 2*radioLoss + lastingLoss, 4
 	// OverloadLoss is only seen on a link that is offered far more than it takes.
 	OverloadLoss = 0.4
@@ -98,7 +98,7 @@ func (r *Reports) Hold(now time.Time) bool { return now.Before(r.holdUntil) }
 func (r *Reports) Report(now time.Time, d Delivery) {
 	r.path = min(r.path+d.Interval/200, d.Age) // It creeps up, in case the path has changed.
 	r.Overdue(now, d.Lag)
-	r.setFloor(d)
+	r.blame(now, d)
 	// A report on packets from before the last cut is no new congestion.
 	if d.FirstSent.Before(r.cutAt) && now.Sub(r.cutAt) < 3*settle {
 		r.refine(now, d)
@@ -107,17 +107,31 @@ func (r *Reports) Report(now time.Time, d Delivery) {
 	}
 }
 
-// setFloor keeps loss that may be another's from starving the picture.
-func (r *Reports) setFloor(d Delivery) {
+// blame keeps loss that may be another's from starving the picture.
+func (r *Reports) blame(now time.Time, d Delivery) {
+	// If loss came and went although we had yielded before it, the last cut did not find the link's capacity.
+	passed := r.lossyReports > 0 && d.Loss == 0
+	if d.Steered && passed && r.target < sharedFloor && r.wellBelowCapacity(now.Add(-settle)) {
+		r.capacity = 0
+	}
 	r.lossyReports++
 	if d.Loss <= ownLoss {
 		r.lossyReports = 0
 	}
-	r.floor = min(MinBitRate, r.ceiling)
-	if d.Shared || d.Steered && r.target >= sharedFloor && r.lossyReports < ownLossReports {
+	switch {
+	case d.Shared:
 		r.floor = min(sharedFloor, r.ceiling)
+	case d.Steered && r.lossyReports < ownLossReports:
+		r.floor = min(sharedFloor, r.target)
+	default:
+		r.floor = min(MinBitRate, r.ceiling)
 	}
 	r.target = max(r.target, r.floor)
+}
+
+// wellBelowCapacity reports whether the last cut has had time to end any loss of our own making.
+func (r *Reports) wellBelowCapacity(now time.Time) bool {
+	return r.target < r.capacity*9/10 && now.Sub(r.cutAt) > settle
 }
 
 // Overdue takes the age of the oldest packet that a report leaves uncovered.
@@ -133,7 +147,7 @@ func (r *Reports) observe(now time.Time, d Delivery) {
 	queued := d.Lag - r.path
 	standing := min(queued, r.queued)
 	r.queued = queued
-	if r.target < r.capacity*9/10 && now.Sub(r.cutAt) > settle && queued < calmDelay {
+	if r.wellBelowCapacity(now) && queued < calmDelay {
 		r.floorLoss += (min(d.Loss, 0.25) - r.floorLoss) / 16
 	}
 	sudden := d.Loss - r.floorLoss
@@ -171,8 +185,12 @@ func (r *Reports) cut(now time.Time, delivered int, lossy bool) {
 }
 
 func (r *Reports) lower(now time.Time, delivered int) {
+	if r.lossy && r.target <= r.floor {
+		return
+	}
 	least := r.target / 5
-	if now.Sub(r.cutAt) < 3*settle { // The restart after the last cut left the link idle for a while.
+	// The restart after the last cut left the link idle for a while, unless it has been losing packets throughout.
+	if now.Sub(r.cutAt) < 3*settle && r.lossyReports < ownLossReports {
 		least = min(r.capacity/2, r.target)
 	}
 	r.cutAt = now

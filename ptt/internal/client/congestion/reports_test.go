@@ -110,15 +110,25 @@ func TestAnothersOverflowLeavesAUsableRate(t *testing.T) {
 	}
 }
 
+// The losses were seen beside a CUBIC upload in 60 ms of queue, which the Controller had not noticed.
 func TestBurstsOfLossLeaveAUsableRate(t *testing.T) {
-	r := NewReports(1_500_000)
-	now := time.Now()
-	// These were seen beside a CUBIC upload in 60 ms of queue, which the Controller had not noticed.
-	for _, percent := range []int{29, 2, 14, 5, 14, 10, 30, 6, 82, 14, 0, 9, 7, 8, 0, 25, 0, 68, 43, 0, 27, 6, 54, 33, 0} {
-		now = now.Add(reportInterval)
-		r.Report(now, Delivery{Interval: reportInterval, Packets: 20, Bytes: r.Target() / 16, Loss: float64(percent) / 100, FirstSent: now, Steered: true})
-		if r.Target() < sharedFloor {
-			t.Fatalf("%d bit/s after a loss of %d%%", r.Target(), percent)
+	for _, percents := range [][]int{
+		{29, 2, 14, 5, 14, 10, 30, 6, 82, 14, 0, 9, 7, 8, 0, 0, 0, 8, 0, 0, 13, 17, 9, 11, 12, 0, 0, 14, 0, 25, 0, 0, 6, 17, 0, 6, 10, 6, 0, 68, 43, 0},
+		{3, 6, 1, 15, 15, 12, 56, 42, 0, 5, 0, 8, 0, 0, 17, 0, 18, 0, 0, 0, 6, 11, 6, 14, 33, 0, 14, 0, 0, 0, 0, 0, 0, 0, 10, 0, 0, 23, 15, 0, 0, 51},
+		{41, 7, 0, 0, 7, 0, 0, 51, 39, 21, 16, 0, 16, 0, 0, 6, 0, 21, 0, 10, 9, 0, 16, 0, 0, 0, 13, 15, 0, 14, 15, 13, 0, 21, 0, 0, 43, 0, 0, 7, 0, 8},
+	} {
+		r := NewReports(1_500_000)
+		now := time.Now()
+		low := time.Duration(0)
+		for _, percent := range percents {
+			d := Delivery{Interval: reportInterval, Packets: 20, Bytes: min(r.Target(), usableRate) / 16, Loss: float64(percent) / 100, FirstSent: now, Steered: true}
+			now = now.Add(reportInterval)
+			if r.Report(now, d); r.Target() < sharedFloor {
+				low += reportInterval
+			}
+		}
+		if low > 10*time.Second || r.Target() < sharedFloor {
+			t.Errorf("low for %v, and %d bit/s at the end of %v", low, r.Target(), percents)
 		}
 	}
 }
