@@ -13,6 +13,17 @@ shift
 [ $# -gt 0 ] || set -- ./...
 cd "$(dirname "$0")/.."
 
+# fuzz FOLDER TARGET sets output.
+fuzz() {
+	output=$(go test -run '^$' -fuzz "^$2\$" -fuzztime "$time" -fuzzminimizetime 100x "$1" 2>&1)
+}
+
+# Before 1.27, Go can report the end of TIME as a failure (go.dev/issue/75804). Such a target is run again.
+only_timed_out() {
+	printf '%s\n' "$output" | grep -qx ' *context deadline exceeded' &&
+		! printf '%s\n' "$output" | grep -q 'Failing input written'
+}
+
 packages=$(go list -f '{{.ImportPath}}' "$@")
 count=0
 failed=
@@ -22,7 +33,7 @@ for package in $packages; do
 		count=$((count + 1))
 		printf '%s %s: ' "$folder" "$target"
 		# Without a line of progress, the target did not run.
-		if output=$(go test -run '^$' -fuzz "^$target\$" -fuzztime "$time" -fuzzminimizetime 100x "$folder" 2>&1) &&
+		if { fuzz "$folder" "$target" || { only_timed_out && fuzz "$folder" "$target"; }; } &&
 			progress=$(printf '%s\n' "$output" | grep 'execs:'); then
 			printf '%s\n' "$progress" | sed -n '$s/.*execs: \([0-9]*\).*/ok, \1 inputs/p'
 		else
