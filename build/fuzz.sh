@@ -13,15 +13,18 @@ shift
 [ $# -gt 0 ] || set -- ./...
 cd "$(dirname "$0")/.."
 
-# fuzz FOLDER TARGET sets output.
+# fuzz FOLDER TARGET sets output. Before 1.27, Go can report the end of TIME as a failure
+# (go.dev/issue/75804). Such a run proves nothing, so it is repeated, up to four runs in all.
 fuzz() {
-	output=$(go test -run '^$' -fuzz "^$2\$" -fuzztime "$time" -fuzzminimizetime 100x "$1" 2>&1)
-}
-
-# Before 1.27, Go can report the end of TIME as a failure (go.dev/issue/75804). Such a target is run again.
-only_timed_out() {
-	printf '%s\n' "$output" | grep -qx ' *context deadline exceeded' &&
-		! printf '%s\n' "$output" | grep -q 'Failing input written'
+	for _ in 1 2 3 4; do
+		output=$(go test -run '^$' -fuzz "^$2\$" -fuzztime "$time" -fuzzminimizetime 100x "$1" 2>&1) && return
+		case $output in
+		*'Failing input written'*) return 1 ;;
+		*'    context deadline exceeded'*) printf 'again, ' ;;
+		*) return 1 ;;
+		esac
+	done
+	return 1
 }
 
 packages=$(go list -f '{{.ImportPath}}' "$@")
@@ -33,7 +36,7 @@ for package in $packages; do
 		count=$((count + 1))
 		printf '%s %s: ' "$folder" "$target"
 		# Without a line of progress, the target did not run.
-		if { fuzz "$folder" "$target" || { only_timed_out && fuzz "$folder" "$target"; }; } &&
+		if fuzz "$folder" "$target" &&
 			progress=$(printf '%s\n' "$output" | grep 'execs:'); then
 			printf '%s\n' "$progress" | sed -n '$s/.*execs: \([0-9]*\).*/ok, \1 inputs/p'
 		else
